@@ -1,0 +1,43 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: help install demo test lint types format check bench sample clean
+
+help: ## List the targets
+	@grep -E '^[a-z]+:.*## ' Makefile | sed -E 's/:.*## /\t/'
+
+.venv/.%: pyproject.toml
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	touch $@
+
+install: .venv/.plot ## Install rsmooth into .venv
+
+demo: .venv/.plot ## Smooth the sample into out/
+	$(BIN)/rsmooth run configs/menks.yaml
+
+test: .venv/.test ## Run the tests
+	$(BIN)/pytest -q -n auto
+
+lint: .venv/.dev ## Check style and import layers
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache
+
+types: .venv/.dev ## Check the source's types
+	$(BIN)/mypy
+
+format: .venv/.dev ## Format the code
+	$(BIN)/ruff check --fix-only --quiet .
+	$(BIN)/ruff format .
+
+check: lint types test ## All that CI runs
+
+bench: .venv/.test ## Time rsmooth beside its peers; BENCH=name runs one benchmark
+	$(BIN)/python -m benchmarks $(BENCH)
+
+sample: .venv/.plot ## Rebuild sample_data/ from its seed
+	$(BIN)/python -m reanalysis_smooth.twin.sample sample_data
+
+clean: ## Remove the environment and all outputs
+	rm -rf .venv out build dist

@@ -1,0 +1,35 @@
+"""Smooth an archived reanalysis. The names in `__all__` are the whole public interface."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from reanalysis_smooth.errors import BusyError, ConfigError, DataError, RsmoothError, RunError
+
+if TYPE_CHECKING:
+    from reanalysis_smooth.api.functions import dhm, menks
+    from reanalysis_smooth.engine.run import run
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "BusyError",
+    "ConfigError",
+    "DataError",
+    "RsmoothError",
+    "RunError",
+    "dhm",
+    "menks",
+    "run",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # Imported on first use, so that `rsmooth --help` loads no array library.
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    module = "engine.run" if name == "run" else "api.functions"
+    return getattr(import_module(f"{__name__}.{module}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

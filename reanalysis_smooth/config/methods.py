@@ -1,0 +1,39 @@
+"""Which keys and roles each method accepts."""
+
+from dataclasses import dataclass
+
+STATES = ("analysis", "forecast", "increment")
+VARIANCES = (
+    "analysis_variance",
+    "analysis_spread",
+    "forecast_variance",
+    "forecast_spread",
+    "variance_increment",
+)
+SCORING_ROLES = ("truth", "withheld")
+COMMON_KEYS = ("method", "variables", "inputs", "output", "period", "bounds", "grid")
+
+
+@dataclass(frozen=True)
+class Accepts:
+    keys: tuple[str, ...]
+    needs_keys: tuple[str, ...] = ()
+    needs: tuple[str, ...] = ()
+    two_of: tuple[str, ...] = ()
+    one_of: tuple[str, ...] = ()
+    may: tuple[str, ...] = ()
+    members: bool = False  # writes members unless told otherwise
+    varying_decay: bool = True  # takes a profile or a field
+
+    @property
+    def roles(self) -> tuple[str, ...]:
+        return (*self.needs, *self.two_of, *self.one_of, *self.may)
+
+
+_CYCLING = ("cycle", "horizon", "gaps")
+_DECAYING = (*_CYCLING, "decay", "lag", "own_increment", "bias")
+
+METHODS = {
+    "dhm": Accepts(_DECAYING, ("decay",), two_of=STATES),
+    "menks": Accepts(_DECAYING, ("decay",), two_of=STATES, may=VARIANCES),
+}

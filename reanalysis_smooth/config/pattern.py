@@ -1,0 +1,259 @@
+"""Path patterns: globs with {time}, {member} and {variable}, for finding and naming files."""
+
+import fnmatch
+import os
+import re
+import unicodedata
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+MONTH_NAMES = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+DIRECTIVES = {
+    "Y": "[0-9]{4}",
+    "y": "[0-9]{2}",
+    "m": "[0-9]{2}",
+    "b": f"(?i:{'|'.join(MONTH_NAMES)})",
+    "d": "[0-9]{2}",
+    "j": "[0-9]{3}",
+    "H": "[0-9]{2}",
+    "M": "[0-9]{2}",
+    "S": "[0-9]{2}",
+}
+_CAPTURES = DIRECTIVES | {"time": r"-?[0-9]+(?:\.[0-9]+)?", "member": "[0-9]+"}
+_PIECE = re.compile(r"\{\{|\}\}|\{[^{}]*\}|(?<![^/])\*\*/|\*+|\?|\[!?+\]?+[^]/]*\]|.", re.S)
+_MAX_WILDCARDS = 10
+
+
+@dataclass(frozen=True)
+class Token:
+    kind: str  # "text", "glob", a date directive, "time", "member" or "variable"
+    text: str  # the literal, the wildcard, or a placeholder's format
+
+
+def date_tokens(layout: str) -> list[Token]:
+    """Split a strftime layout into directives and literal characters."""
+    tokens = []
+    for piece in re.findall(r"%.?|.", layout.replace("%F", "%Y-%m-%d"), re.S):
+        if piece[0] != "%" or piece == "%%":
+            tokens.append(Token("text", piece[0]))
+        elif piece[1:] in DIRECTIVES:
+            tokens.append(Token(piece[1], ""))
+        else:
+            raise ValueError(f"'{piece}' is not one of {', '.join('%' + d for d in DIRECTIVES)}")
+    return tokens
+
+
+def _placeholder(piece: str) -> list[Token]:
+    name, _, layout = piece[1:-1].partition(":")
+    if name == "time" and "%" in layout:
+        return date_tokens(layout)
+    if name in ("time", "member") and re.fullmatch(r"(0?[0-9]d|d|)", layout):
+        return [Token(name, layout)]
+    if name == "variable" and not layout:
+        return [Token(name, "")]
+    raise ValueError(
+        f"{piece} is no placeholder; use {{time:%Y%m%d}}, {{time}}, {{member}}, {{member:03d}} "
+        "or {variable}, and a list for several patterns"
+    )
+
+
+def _tokenise(text: str, globs: bool) -> list[Token]:
+    tokens: list[Token] = []
+    for piece in _PIECE.findall(text):
+        if piece in ("{{", "}}"):
+            tokens.append(Token("text", piece[0]))
+        elif piece in ("{", "}"):
+            raise ValueError("a brace is not closed; double it if it is part of the name")
+        elif piece[0] == "{":
+            tokens += _placeholder(piece)
+        elif globs and (piece[0] in "*?" or len(piece) > 1):
+            tokens.append(Token("glob", "*" if set(piece) == {"*"} else piece))
+        else:
+            tokens += [Token("text", letter) for letter in piece]
+    if sum(token.text in ("*", "**/") for token in tokens) > _MAX_WILDCARDS:
+        raise ValueError(f"use at most {_MAX_WILDCARDS} stars")
+    return tokens
+
+
+def _composed(text: str) -> str:
+    # macOS and some editors store an accent apart from its letter.
+    return unicodedata.normalize("NFC", text)
+
+
+@lru_cache(maxsize=256)
+def token_regex(tokens: tuple[Token, ...], variables: tuple[str, ...] = ()) -> re.Pattern[str]:
+    """A regular expression with a named group for each kind of placeholder."""
+    captures = _CAPTURES | {"variable": "|".join(map(re.escape, variables)) or "[^/]+"}
+    wildcards = {"*": "[^/]*", "?": "[^/]", "**/": "(?:[^/]+/)*"}
+    parts: list[str] = []
+    seen: set[str] = set()
+    for previous, token in zip((None, *tokens), tokens, strict=False):
+        if token.kind == "text":
+            parts.append(re.escape(token.text))
+        elif token.kind == "glob":
+            # The glob has already judged a [set], so any one character will do here.
+            parts.append(wildcards.get(token.text, "[^/]"))
+        elif token.kind in seen:
+            parts.append(f"(?P={token.kind})")
+        else:
+            seen.add(token.kind)
+            width = token.text.rstrip("d").lstrip("0")
+            body = f"[0-9]{{{width},}}" if width else captures[token.kind]
+            if previous and previous.text == "*" and token.kind in ("time", "member"):
+                parts.append("(?<![0-9])")  # or the star would eat all digits but the last
+            parts.append(f"(?P<{token.kind}>{body})")
+    return re.compile("".join(parts), re.S)
+
+
+@dataclass(frozen=True)
+class Found:
+    path: str
+    name: str  # below the pattern's root; what an output folder mirrors
+    fields: dict[str, str]
+    mean_name: str  # the name with its member replaced by "mean"
+    cycle_name: str  # the name without its member and variable
+
+
+@dataclass(frozen=True)
+class Pattern:
+    text: str
+    root: str  # the last folder before the first wildcard or placeholder
+    tokens: tuple[Token, ...]
+
+    @classmethod
+    def parse(cls, text: str, base: str, globs: bool = True) -> "Pattern":
+        if not text or "\0" in text or len(text) > 4096:
+            raise ValueError("give a path")
+        tokens = _tokenise(text, globs)
+        literal = next((i for i, t in enumerate(tokens) if t.kind != "text"), len(tokens))
+        cut = max((i + 1 for i in range(literal) if tokens[i].text == "/"), default=0)
+        root = os.path.join(base, os.path.expanduser("".join(t.text for t in tokens[:cut])))
+        return cls(text, _tidy(root), tuple(tokens[cut:]))
+
+    @cached_property
+    def kinds(self) -> frozenset[str]:
+        return frozenset(token.kind for token in self.tokens) - {"text", "glob"}
+
+    @property
+    def has_time(self) -> bool:
+        return bool(self.kinds - {"member", "variable"})
+
+    @cached_property
+    def _glob(self) -> list[str]:
+        """The pattern below its root as plain globs, one for each level of folder."""
+        special = {"*": "[*]", "?": "[?]", "[": "[[]"}
+        pieces = {"text": lambda t: special.get(t, t), "glob": lambda t: t}
+        text = ""
+        for token in self.tokens:
+            piece = pieces[token.kind](token.text) if token.kind in pieces else "*"
+            text += "" if piece == "*" and text.endswith("*") else piece
+        return [part for part in _composed(text).split("/") if part]
+
+    @cached_property
+    def _composed_tokens(self) -> tuple[Token, ...]:
+        tokens: list[Token] = []
+        for token in self.tokens:
+            if tokens and token.kind == tokens[-1].kind == "text":
+                token = Token("text", _composed(tokens.pop().text + token.text))
+            tokens.append(token)
+        return tuple(tokens)
+
+    def find(self, variables: Sequence[str] = ()) -> list[Found]:
+        """The matching files, in natural order: cycle_9 before cycle_10."""
+        roots = [self.root, *(unicodedata.normalize(form, self.root) for form in ("NFC", "NFD"))]
+        root = next((folder for folder in roots if os.path.isdir(folder or ".")), self.root)
+        regex = token_regex(self._composed_tokens, tuple(variables))
+        found = []
+        for name in sorted(set(_walk(root, "", self._glob)), key=natural_order):
+            if match := regex.fullmatch(_composed(name)):
+                fields = match.groupdict()
+                mean = cycle = name
+                if "member" in fields or "variable" in fields:
+                    mean = self._renamed(match, variables, {"member": "mean"})
+                    cycle = self._renamed(match, variables, {"member": "", "variable": ""})
+                found.append(Found(os.path.join(root, name), name, fields, mean, cycle))
+        return found
+
+    def _renamed(self, match: re.Match[str], variables: Sequence[str], new: dict[str, str]) -> str:
+        """The matched name with every use of some placeholders replaced."""
+        name, fields = match.string, match.groupdict()
+        pieces = re.fullmatch(_spans(self._composed_tokens, tuple(variables)), name, re.S)
+        assert pieces
+        return "".join(
+            new.get(token.kind, piece) if token.kind in fields else piece
+            for token, piece in zip(self._composed_tokens, pieces.groups(), strict=True)
+        )
+
+    def matches(self, path: str, variables: Sequence[str] = ()) -> bool:
+        """Whether `find` would return a file at this resolved path."""
+        if not path.startswith(self._real_root):
+            return False
+        name = _composed(path[len(self._real_root) :])
+        loose = "/".join(self._glob).replace("**/", "*")
+        regex = token_regex(self._composed_tokens, tuple(variables))
+        return fnmatch.fnmatchcase(name, loose) and bool(regex.fullmatch(name))
+
+    @cached_property
+    def _real_root(self) -> str:
+        return os.path.join(os.path.realpath(self.root), "")
+
+    def format(self, values: Mapping[str, str]) -> str:
+        """The path with each placeholder filled in from `values`, by its kind."""
+        pieces = []
+        for token in self.tokens:
+            piece = token.text if token.kind in ("text", "glob") else values[token.kind]
+            if token.kind in ("member", "time") and piece.isdigit():
+                piece = piece.zfill(int(token.text.rstrip("d") or 0))
+            pieces.append(piece)
+        return os.path.join(self.root, "".join(pieces))
+
+
+@lru_cache(maxsize=256)
+def _spans(tokens: tuple[Token, ...], variables: tuple[str, ...]) -> str:
+    """A regular expression with one plain group for each token."""
+    groups = []
+    for previous, token in zip((None, *tokens), tokens, strict=False):
+        body = re.sub(r"^\(\?P<\w+>", "(?:", token_regex((token,), variables).pattern)
+        after_star = previous and previous.text == "*" and token.kind in ("time", "member")
+        groups.append(f"{'(?<![0-9])' if after_star else ''}({body})")
+    return "".join(groups)
+
+
+def _tidy(path: str) -> str:
+    """Drop './' and 'folder/..' unless a symbolic link makes that change the meaning."""
+    short = os.path.normpath(path)
+    if ".." in path and os.path.realpath(short) != os.path.realpath(path):
+        return path
+    return "" if short == "." else short
+
+
+def _walk(root: str, below: str, globs: list[str]) -> Iterator[str]:
+    if not globs:
+        return
+    first, rest = globs[0], globs[1:]
+    folder = os.path.join(root, below) or "."
+    if not re.search(r"[*?[]", first) and os.path.lexists(os.path.join(folder, first)):
+        names = [first]
+    else:
+        try:
+            names = os.listdir(folder)
+        except (FileNotFoundError, NotADirectoryError):
+            return
+    if first == "**":
+        yield from _walk(root, below, rest)
+    for name in names:
+        if (name[0] == "." and first[0] != ".") or not fnmatch.fnmatchcase(_composed(name), first):
+            continue
+        path = os.path.join(below, name)
+        if first == "**":
+            if not os.path.islink(os.path.join(root, path)):
+                yield from _walk(root, path, globs)
+        elif rest:
+            yield from _walk(root, path, rest)
+        elif not os.path.isdir(os.path.join(root, path)):
+            yield path
+
+
+def natural_order(name: str) -> list[str]:
+    return [part.zfill(30) if part.isdigit() else part for part in re.split("([0-9]+)", name)]

@@ -1,0 +1,126 @@
+"""The settings of one source of data: which files, and how to read them."""
+
+import re
+from dataclasses import dataclass
+
+from reanalysis_smooth.config.duration import Duration
+from reanalysis_smooth.config.pattern import Pattern, date_tokens
+from reanalysis_smooth.config.schema import (
+    TEXT,
+    Either,
+    Many,
+    Scalar,
+    Section,
+    Table,
+    choice,
+    key,
+    number,
+)
+from reanalysis_smooth.errors import ConfigError
+
+
+def _selection(text: str) -> int | slice:
+    match = re.fullmatch(r"(-?\d{1,12})?(:(-?\d{1,12})?(?::([1-9]\d{0,9})?)?)?", text.strip())
+    if not match or not match[0]:
+        raise ValueError('give a position from 0, or a slice such as "2:" or "0:10"')
+    start, stop, step = (None if part is None else int(part) for part in match.group(1, 3, 4))
+    return slice(start, stop, step) if match[2] else int(match[1])
+
+
+def _date_layout(text: str) -> str:
+    if not {"Y", "y"} & {token.kind for token in date_tokens(text)}:
+        raise ValueError("a time format needs the year, %Y")
+    return text
+
+
+def _shift(text: str) -> Duration:
+    shift = Duration.parse(text)
+    if shift.unit == "cycle":
+        raise ValueError("give the shift as a time, such as '-1 day'")
+    return shift
+
+
+PATHS = Many(Scalar(Pattern.parse, is_path=True))
+
+
+@dataclass(frozen=True)
+class TimeSettings:
+    name: str | None = key(TEXT, "the time variable")
+    attribute: tuple[str, ...] | None = key(
+        Many(TEXT),
+        "the global attribute that holds the time, or a list of those that hold the year, "
+        "month, day and seconds",
+    )
+    format: str | None = key(Scalar(_date_layout), 'how the time is spelt: `"%Y%m%d.%H%M"`')
+    units: str | None = key(TEXT, "CF time units, in place of the file's")
+    calendar: str | None = key(TEXT, "the calendar, in place of the file's")
+
+    def __post_init__(self) -> None:
+        if self.name and self.attribute:
+            raise ConfigError("both name and attribute are given", "keep one of them")
+
+
+@dataclass(frozen=True)
+class Source:
+    files: tuple[Pattern, ...] = key(
+        PATHS,
+        "globs, which may hold `{time:%Y%m%d}`, `{time}`, `{member}`, `{member:03d}` and "
+        "`{variable}`",
+        required=True,
+    )
+    names: str | dict[str, str] | None = key(
+        Either((TEXT, Table(TEXT))),
+        'what the variables are called here: `{temp: bckint}`, `"{variable}_sd"`, or one name',
+    )
+    dims: dict[str, str] = key(
+        Table(TEXT), "what this source's dimensions are called in the analysis: `{z: deptht}`", {}
+    )
+    select: dict[str, int | slice] = key(
+        Table(Scalar(_selection, ("integer", "string"))),
+        'positions from 0: `{copy: 0}` drops the dimension, `{copy: "2:"}` slices it',
+        {},
+    )
+    member_dim: str | None = key(
+        TEXT,
+        "the member dimension, unless it is `member`, `realization`, `ens`, `ensemble` or `number`",
+    )
+    time: TimeSettings = key(
+        Section(TimeSettings, "name"), "the time variable's name, or the keys below", TimeSettings()
+    )
+    shift: Duration | None = key(
+        Scalar(_shift, ("string", "number")), "a duration added to this source's times"
+    )
+    scale: float | None = key(number(), "a factor on this source's values")
+    doubled: str = key(
+        choice("error", "first", "last"),
+        "where files overlap in time: `error`, or keep the record of the file that starts "
+        "`first` or `last`",
+        "error",
+    )
+
+    def __post_init__(self) -> None:
+        if len({"member" in pattern.kinds for pattern in self.files}) > 1:
+            raise ConfigError("only some patterns hold {member}", "put it in all or none")
+        for pattern in self.files:
+            dated = pattern.kinds - {"member", "variable", "time"}
+            if dated and not dated & {"Y", "y"}:
+                raise ConfigError(f"the time in '{pattern.text}' has no year", "add %Y, or use *")
+
+    def name_of(self, variable: str) -> str:
+        """What `variable` is called in these files."""
+        if isinstance(self.names, dict):
+            return self.names.get(variable, variable)
+        return self.names.replace("{variable}", variable) if self.names else variable
+
+    @property
+    def label(self) -> str:
+        return ", ".join(pattern.format(_AS_TYPED) for pattern in self.files[:3])
+
+
+class _AsTyped(dict[str, str]):
+    def __missing__(self, kind: str) -> str:
+        return f"%{kind}" if len(kind) == 1 else f"{{{kind}}}"
+
+
+_AS_TYPED = _AsTyped()
+SOURCE = Section(Source, "files")

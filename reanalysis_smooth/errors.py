@@ -1,0 +1,107 @@
+"""How every layer reports trouble: errors with exit codes, warnings, and interruption."""
+
+import logging
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+log = logging.getLogger("rsmooth")
+
+
+class RsmoothError(Exception):
+    """A failure that the user can act on: what is wrong, and the fix."""
+
+    exit_code = 1
+
+    def __init__(self, problem: str, fix: str = "") -> None:
+        super().__init__(problem, fix)
+        self.problem = problem
+        self.fix = fix
+
+    def __str__(self) -> str:
+        return f"{self.problem}\n  fix: {self.fix}" if self.fix else self.problem
+
+
+class RunError(RsmoothError):
+    """The run failed: a full disk, a lost cluster, a diverging smoother."""
+
+
+class DivergedError(RunError):
+    """The smoother blew up, so nothing from this run can be trusted."""
+
+
+class ConfigError(RsmoothError, ValueError):
+    """The config or the arguments are wrong, or an output is in the way."""
+
+    exit_code = 2
+
+
+class DataError(RsmoothError, ValueError):
+    """The input data is missing, damaged or inconsistent."""
+
+    exit_code = 65
+
+
+class BusyError(RsmoothError):
+    """Another run holds these outputs."""
+
+    exit_code = 75
+
+
+class Interrupted(KeyboardInterrupt):
+    """A signal asked the process to stop."""
+
+
+# Python drops an exception raised inside a finaliser, so a signal is also noted here.
+signals_received: list[int] = []
+
+
+def checkpoint() -> None:
+    """Stop here if a signal has arrived."""
+    if signals_received:
+        raise Interrupted
+
+
+_collected: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
+
+
+def warn(message: str) -> None:
+    """Log a warning once, and add it to the summary of the current run."""
+    collected = _collected.get()
+    if collected is not None:
+        if message in collected:
+            return
+        collected.append(message)
+    log.warning("%s", message)
+
+
+@contextmanager
+def collecting_warnings() -> Iterator[list[str]]:
+    collected = _collected.get()
+    if collected is None:
+        collected = []
+    token = _collected.set(collected)
+    try:
+        yield collected
+    finally:
+        _collected.reset(token)
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """Join items for a message, cutting a long list short."""
+    words = [str(item) for item in items]
+    rest = f" and {len(words) - most} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + rest if words else "nothing"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """Return "did you mean 'x'? " for the nearest known word, or nothing."""
+    from difflib import get_close_matches
+
+    by_lower = {name.lower(): name for name in known}
+    close = get_close_matches(word[:100].lower(), by_lower, n=1)
+    return f"did you mean '{by_lower[close[0]]}'? " if close else ""

@@ -1,0 +1,128 @@
+"""How distance in time is counted: in elapsed time, or in calendar months or years."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from reanalysis_smooth.config.duration import MONTHS, Duration
+from reanalysis_smooth.config.settings import Period
+from reanalysis_smooth.times.calendar import DAY, FOREVER, SECOND, Calendar, Ticks
+
+
+@dataclass(frozen=True)
+class Clock:
+    """Turns times into positions, whose differences are the distances that decay and lag use."""
+
+    calendar: Calendar
+    cycle: int
+    months: int = 0  # every stamp stands for a whole month (1) or year (12)
+    uneven: bool = False  # cycles are calendar months, with stamps inside them
+    slack: int = 0  # how far stored times may be off
+    guessed: bool = False  # too few cycles to tell their length
+
+    def positions(self, times: Ticks) -> Ticks:
+        if not self.months and not self.uneven:
+            return times
+        calendar = self.calendar
+        indices = np.array([calendar.month_index(time) for time in times], np.int64)
+        if self.months:
+            return indices // self.months * self.months * calendar.month
+        starts = np.array([calendar.month_start(index) for index in indices], np.int64)
+        ends = np.array([calendar.month_start(index + 1) for index in indices], np.int64)
+        inside = np.rint((times - starts) / (ends - starts) * calendar.month).astype(np.int64)
+        return indices * calendar.month + inside
+
+    def bounding(self, first: int, last: int) -> tuple[int, int]:
+        """The positions of a period's ends."""
+        low, high = (
+            t if abs(t) == FOREVER else int(self.positions(np.array([t]))[0]) for t in (first, last)
+        )
+        return low, high
+
+    def show(self, position: int) -> str:
+        if self.months or self.uneven:
+            index, inside = divmod(int(position), self.calendar.month)
+            if self.months:
+                return f"{index // 12:04d}" + f"-{index % 12 + 1:02d}" * (self.months == 1)
+            start = self.calendar.month_start(index)
+            time = self.calendar.add_months(start, inside / self.calendar.month)
+            position = round(time / SECOND) * SECOND
+        return self.calendar.show(position)
+
+    def month_of(self, position: int) -> int:
+        """The calendar month, from 0."""
+        if self.months or self.uneven:
+            return int(position) // self.calendar.month % 12
+        return self.calendar.month_index(position) % 12
+
+    def span(self, duration: Duration, bare_cycles: bool = False) -> int:
+        if duration.unit == "cycle" or (duration.unit is None and bare_cycles):
+            return min(FOREVER // 2, round(duration.amount * self.cycle))
+        return min(FOREVER // 2, self.calendar.span(duration))
+
+
+def bounds(period: Period | None, calendar: Calendar) -> tuple[int, int]:
+    """The first and last time of a period."""
+    period = period or Period()
+
+    def read(text: str, end: bool) -> int:
+        return calendar.parse(text, end=end) if calendar.dated else number(text)
+
+    def number(text: str) -> int:
+        duration = Duration.parse(text) if text.count("-") < 2 else None
+        if not duration or duration.unit == "cycle":
+            raise ValueError("the archive's time axis has no dates, so give numbers in its units")
+        return calendar.span(duration)
+
+    first = read(period.start, False) if period.start else -FOREVER
+    last = read(period.end, True) if period.end else FOREVER
+    if first > last:
+        raise ValueError("the start is after the end; swap them")
+    return first, last
+
+
+def commonest_gap(positions: Ticks) -> int:
+    gaps, counts = np.unique(np.diff(positions), return_counts=True)
+    return int(gaps[counts.argmax()])
+
+
+def find_clock(
+    calendar: Calendar,
+    cycles: Ticks,
+    others: Sequence[Ticks],
+    cycle: Duration | None,
+    error: int = 0,
+) -> Clock:
+    """Work out the clock from the stamps of the cycles and of the other roles."""
+    given = calendar.span(cycle) if cycle else None
+    if given == 0:
+        raise ValueError("the cycle is shorter than a microsecond")
+    in_months = bool(cycle and cycle.unit in MONTHS and calendar.dated)
+    stamps = [times for times in (cycles, *others) if len(times) > 1]
+    months = 0
+    if calendar.dated and stamps and (in_months or not cycle):
+        sizes = [size for size in (12, 1) if not given or given % (size * calendar.month) == 0]
+        months = next((n for n in sizes if all(_one_in_each(t, calendar, n) for t in stamps)), 0)
+    clock = Clock(calendar, given or 0, months, in_months and not months)
+    if given:
+        length = given
+    elif stamps:
+        length = commonest_gap(clock.positions(stamps[0]))
+    else:
+        distinct = np.unique(np.concatenate([cycles, *others]))
+        length = commonest_gap(distinct) if len(distinct) > 1 else calendar.unit
+    slack = min(length // 4, 2 * error + min(length // 10_000, 2 * SECOND))
+    return Clock(calendar, length, months, clock.uneven, slack, not given and len(cycles) < 2)
+
+
+def _one_in_each(times: Ticks, calendar: Calendar, months: int) -> bool:
+    """Whether each stamp stands for its own calendar month or year."""
+    gaps, length = np.diff(times), months * calendar.month
+    leeway = 4 * DAY if months == 1 else 32 * DAY
+    if gaps.min() < length - leeway:
+        return False
+    steps = np.diff([calendar.month_index(time) // months for time in times])
+    # A fixed step such as 8 weeks can pass for months while the archive is short.
+    fixed = len(gaps) > 2 and (gaps == gaps[0]).all() and (steps != steps[0]).any()
+    return bool((np.abs(gaps - steps * length) <= leeway).all() and not fixed)

@@ -1,0 +1,193 @@
+"""Pair the records of the roles by time, and find what is missing."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import reduce
+
+import numpy as np
+
+from reanalysis_smooth.config.duration import Duration
+from reanalysis_smooth.errors import ConfigError, DataError, counted, warn
+from reanalysis_smooth.times.calendar import Calendar, Ticks
+from reanalysis_smooth.times.clock import Clock, commonest_gap, find_clock
+
+
+@dataclass(frozen=True)
+class Roles:
+    """When a method reads each of its roles."""
+
+    state: tuple[str, ...]  # at every time that is written; the first lends its layout
+    update: tuple[str, ...]  # at every cycle; the first says when the cycles are
+    own: tuple[str, ...] = ()  # also at a written time that is a cycle
+    optional: tuple[str, ...] = ()  # at whichever cycles have them
+    tables: Mapping[str, tuple[tuple[str, ...], ...]] = field(default_factory=dict)
+    constant: tuple[str, ...] = ()  # tables that may have no time
+    regular: bool = True  # the cycles are evenly spaced, and paired with the states
+
+
+@dataclass(frozen=True)
+class Stamps:
+    """The sorted times of one role."""
+
+    times: Ticks
+    label: str  # names the files in messages
+    shifted: bool = False
+    error: int = 0
+
+
+@dataclass(frozen=True)
+class Gap:
+    first: int
+    last: int
+    error: DataError
+
+
+@dataclass(frozen=True)
+class Timeline:
+    clock: Clock
+    positions: dict[str, Ticks]  # of every role's records
+    states: Ticks  # where everything for an output is there
+    updates: Ticks  # the cycles that are whole
+    gaps: list[Gap]
+
+
+def pair(
+    stamps: Mapping[str, Stamps], roles: Roles, calendar: Calendar, cycle: Duration | None
+) -> Timeline:
+    state, lead = roles.state[0], roles.update[0]
+    error = max(entry.error for entry in stamps.values())
+    times = {
+        role: _snapped(entry.times, stamps[state].times, 2 * error)
+        for role, entry in stamps.items()
+    }
+    try:
+        clock = find_clock(calendar, times[lead], [times[state]], cycle, error)
+    except ValueError as problem:
+        raise ConfigError(f"cycle: cannot use '{cycle}'", str(problem)) from None
+    positions = {role: clock.positions(values) for role, values in times.items()}
+    for role, values in positions.items():
+        if (np.diff(values) <= 0).any():
+            raise DataError(
+                f"{role} ({stamps[role].label}) has two records at one time, "
+                f"{clock.show(values[1:][np.diff(values) <= 0][0])}",
+                "store the times more precisely, or set cycle to the real time between them",
+            )
+    states = reduce(np.intersect1d, [positions[role] for role in roles.state if role in stamps])
+    updates = reduce(np.intersect1d, [positions[role] for role in roles.update if role in stamps])
+    if not roles.regular:
+        return Timeline(clock, positions, states, updates, [])
+    for role in dict.fromkeys((*roles.update, *roles.state)):
+        if role in stamps and role != state:
+            _guard(role, state, times, stamps, clock)
+    timeline = Timeline(clock, positions, states, updates, [])
+    return _with_gaps(timeline, roles, stamps)
+
+
+def _snapped(times: Ticks, onto: Ticks, reach: int) -> Ticks:
+    """Make times that differ only by their stored precision equal."""
+    if len(onto) > 1:
+        reach = min(reach, int(np.diff(onto).min()) // 4)
+    if not reach or not len(onto):
+        return times
+    nearest = onto[np.searchsorted(onto, times - reach).clip(max=len(onto) - 1)]
+    return np.where(np.abs(nearest - times) <= reach, nearest, times)
+
+
+def _guard(
+    role: str, state: str, times: dict[str, Ticks], stamps: Mapping[str, Stamps], clock: Clock
+) -> None:
+    """Stop where an increment would be added to the analysis that already holds it."""
+    if stamps[role].shifted or stamps[state].shifted:
+        return
+    own, states, calendar = times[role], times[state], clock.calendar
+    rule = f"A record of {role} must carry the time of the first analysis that holds it"
+    found = (
+        f"{role} ({stamps[role].label}) starts at {calendar.show(own[0])}, "
+        f"{state} ({stamps[state].label}) at {calendar.show(states[0])}"
+    )
+    if not np.isin(own, states).any():
+        time = own[min(np.searchsorted(own, states[0]), len(own) - 1)]
+        after = np.searchsorted(states, time)
+        nearby = [int(other - time) for other in states[max(after - 1, 0) : after + 1]]
+        nearby += [shift + clock.cycle for shift in nearby if len(nearby) == 1 and shift < 0]
+        offers = " or ".join(f"'shift: {calendar.show_span(shift)}'" for shift in nearby)
+        raise DataError(
+            f"no {role} time equals any {state} time: {found}",
+            f"{rule}. Add {offers} to inputs.{role}, or 'shift: 0' if the times are right",
+        )
+    ends = clock.positions(own[[0, -1]]) - clock.positions(states[[0, -1]])
+    if role in ("increment", "transform") and (np.abs(ends - clock.cycle) <= clock.slack).all():
+        raise DataError(
+            f"the {role}s start and end one cycle after the {state}: {found}",
+            f"{rule}. If they carry the end of their window, add "
+            f"'shift: {calendar.show_span(-clock.cycle)}' to inputs.{role}; "
+            "if the times are right, add 'shift: 0'",
+        )
+
+
+def _with_gaps(timeline: Timeline, roles: Roles, stamps: Mapping[str, Stamps]) -> Timeline:
+    """List the missing cycles, and hold back a newest cycle that has not fully arrived."""
+    clock, positions, updates = timeline.clock, timeline.positions, timeline.updates
+    cycle, states, gaps = clock.cycle, timeline.states, []
+    begun, cycles = positions[roles.state[0]], positions[roles.update[0]]
+    newest = max(int(begun[-1]), int(updates[-1]) if len(updates) else int(begun[-1]))
+    since = int(begun[0]) + (-clock.slack if roles.own else clock.slack + 1)
+
+    def lacking(position: int, among: tuple[str, ...]) -> str:
+        return next(r for r in among if r in positions and position not in positions[r])
+
+    def add_gap(first: int, last: int, role: str) -> None:
+        count = round((last - first) / cycle) + 1
+        when = clock.show(first) + (f" to {clock.show(last)} ({count} cycles)" * (count > 1))
+        fix = "restore what is missing, or set 'gaps: allow' to smooth across it"
+        problem = f"{role} is missing for {when}: nothing in {stamps[role].label} has that time"
+        gaps.append(Gap(first, last, DataError(problem, fix)))
+
+    # Cycles that the leading role skips, before, between and after its records.
+    earlier = cycles[0] - cycle * np.arange(min((cycles[0] - since) // cycle, 2**20), 0, -1)
+    if len(earlier):
+        add_gap(int(earlier[0]), int(earlier[-1]), roles.update[0])
+    steps = np.diff(cycles)
+    for index in np.flatnonzero(steps > 1.5 * cycle):
+        first, last = int(cycles[index]) + cycle, int(cycles[index + 1]) - cycle
+        if last >= since and first <= newest:
+            add_gap(first, max(first, last), roles.update[0])
+    overdue = (newest + clock.slack - int(cycles[-1])) // cycle
+    pending = {int(cycles[-1]) + overdue * cycle: roles.update[0]} if overdue > 0 else {}
+    if overdue > 1:
+        add_gap(int(cycles[-1]) + cycle, int(cycles[-1]) + (overdue - 1) * cycle, roles.update[0])
+    # Times at which one role is there and its partner is not.
+    for among, present, whole, start in (
+        (roles.update, cycles, updates, since),
+        (roles.state, begun, states, int(begun[0])),
+    ):
+        for position in np.setdiff1d(present[present >= start], whole).tolist():
+            if position >= newest:
+                pending.setdefault(position, lacking(position, among))
+            else:
+                add_gap(position, position, lacking(position, among))
+    if pending:
+        held = min(pending)
+        states = states[states < held - clock.slack]
+        warn(
+            f"the newest cycle, {clock.show(held)}, has no {pending[held]} yet in "
+            f"{stamps[pending[held]].label}; it is left for the next run"
+        )
+    _note_spacing(begun, steps, clock, stamps[roles.state[0]].label)
+    return Timeline(clock, positions, states, updates, sorted(gaps, key=lambda gap: gap.first))
+
+
+def _note_spacing(states: Ticks, steps: Ticks, clock: Clock, label: str) -> None:
+    uneven = np.abs(steps - np.maximum(1, np.rint(steps / clock.cycle)) * clock.cycle)
+    if count := int((uneven > clock.cycle / 8).sum()):
+        warn(
+            f"{counted(count, 'gap')} between cycles differ from the cycle of "
+            f"{clock.calendar.show_span(clock.cycle)}; every record counts by its own time, so "
+            "check that the patterns match no extra files"
+        )
+    if len(states) > 2:
+        skips = np.flatnonzero(np.diff(states) > 1.5 * commonest_gap(states))
+        if len(skips):
+            warn(
+                f"{label} skips a time after {clock.show(states[skips[0]])}; none is written there"
+            )
