@@ -1,0 +1,234 @@
+"""Read boxes of stored values: raw bytes where the layout is understood, else through netCDF4."""
+
+import math
+import os
+from collections import OrderedDict
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from reanalysis_smooth.archive import classic, codec, library
+from reanalysis_smooth.archive.header import InputFile, Variable
+from reanalysis_smooth.fields import Array, Box, box_shape
+
+_PIPELINES = ((), (codec.SHUFFLE,), (codec.DEFLATE,), (codec.SHUFFLE, codec.DEFLATE))
+_TINY_CHUNK = 8192  # bytes; the library loops over many such chunks faster than Python does
+_OPEN_DATASETS = 16
+_INDEXED_FILES = 2048
+
+
+def _strides(shape: tuple[int, ...], itemsize: int) -> tuple[int, ...]:
+    return tuple(itemsize * math.prod(shape[axis + 1 :]) for axis in range(len(shape)))
+
+
+def _fill(descriptor: int, buffer: Array, offset: int) -> None:
+    view = buffer.reshape(-1).view(np.uint8)
+    while len(view):
+        count = os.preadv(descriptor, [view.data], offset)
+        if not count:
+            raise ValueError("it is truncated")
+        view, offset = view[count:], offset + count
+
+
+@dataclass(frozen=True)
+class Strided:
+    """Uncompressed values at regular offsets: NetCDF-3, contiguous HDF5, or one plain chunk."""
+
+    offset: int
+    dtype: np.dtype[Any]
+    strides: tuple[int, ...]
+
+    def read(self, descriptor: int, box: Box, out: Array) -> None:
+        start = self.offset + sum(s.start * step for s, step in zip(box, self.strides, strict=True))
+        span = sum((n - 1) * step for n, step in zip(out.shape, self.strides, strict=True))
+        span += self.dtype.itemsize
+        needed = out.size * self.dtype.itemsize
+        if span == needed and out.dtype == self.dtype and out.flags.c_contiguous:
+            _fill(descriptor, out, start)
+            return
+        axis = next((axis for axis, n in enumerate(out.shape) if n > 1), 0)
+        if span <= 2 * needed or (span <= 2**23 and self.strides[axis] <= 2**15):
+            buffer = np.empty(span, np.uint8)
+            _fill(descriptor, buffer, start)
+            out[...] = np.ndarray(out.shape, self.dtype, buffer, strides=self.strides)
+            return
+        half, whole = out.shape[axis] // 2, box[axis]
+        for part in (slice(0, half), slice(half, out.shape[axis])):
+            inner = slice(whole.start + part.start, whole.start + part.stop)
+            piece = out[(slice(None),) * axis + (part,)]
+            self.read(descriptor, (*box[:axis], inner, *box[axis + 1 :]), piece)
+
+
+@dataclass
+class Chunked:
+    dtype: np.dtype[Any]
+    chunks: tuple[int, ...]
+    filters: tuple[int, ...]
+    index: Array  # (*chunk grid, 3): offset, stored size, skipped filters
+    keep: bool = False  # records are read one at a time, so the last chunk is worth keeping
+    last: tuple[tuple[int, ...], Array] | None = None
+
+    def read(self, descriptor: int, box: Box, out: Array) -> None:
+        overlaps = [
+            [
+                (
+                    number,
+                    slice(max(part.start - number * n, 0), min(part.stop - number * n, n)),
+                    slice(
+                        max(number * n - part.start, 0),
+                        min((number + 1) * n, part.stop) - part.start,
+                    ),
+                )
+                for number in range(part.start // n, (part.stop - 1) // n + 1)
+            ]
+            for part, n in zip(box, self.chunks, strict=True)
+        ]
+        for overlap in product(*overlaps):
+            number, inside, target = zip(*overlap, strict=True)
+            self._read_chunk(descriptor, number, inside, out[target])
+
+    def _read_chunk(self, descriptor: int, number: tuple[int, ...], box: Box, out: Array) -> None:
+        offset, size, skipped = self.index[number].tolist()
+        whole = math.prod(self.chunks) * self.dtype.itemsize
+        if size > 2 * whole + 1024 or (not self.filters and size != whole):
+            raise ValueError(f"a chunk holds {size:,} bytes where {whole:,} belong")
+        if not self.filters:
+            strides = _strides(self.chunks, self.dtype.itemsize)
+            Strided(offset, self.dtype, strides).read(descriptor, box, out)
+        elif (last := self.last) and last[0] == number:
+            out[...] = last[1][box]
+        else:
+            direct = out.shape == self.chunks and out.dtype == self.dtype and out.flags.c_contiguous
+            chunk = out if direct else np.empty(self.chunks, self.dtype)
+            codec.decode(os.pread(descriptor, size, offset), self.filters, skipped, chunk)
+            if not direct:
+                out[...] = chunk[box]
+                self.last = (number, chunk) if self.keep and whole <= 2**24 else None
+
+
+Layout = Strided | Chunked | None
+
+
+def _hdf5_layout(h5py: Any, file: Any, variable: Variable) -> Layout:
+    """None unless every detail is understood."""
+    dataset = h5py.h5d.open(file, variable.name.encode())
+    dtype, properties = dataset.dtype, dataset.get_create_plist()
+    standard = dtype.kind in "fiu" and dataset.get_type() == h5py.h5t.py_create(dtype)
+    if dataset.shape != variable.shape or not standard or properties.get_external_count():
+        return None
+    if properties.get_layout() == h5py.h5d.CONTIGUOUS:
+        offset = dataset.get_offset()
+        return Strided(offset, dtype, _strides(variable.shape, dtype.itemsize)) if offset else None
+    if properties.get_layout() != h5py.h5d.CHUNKED:
+        return None
+    chunks = properties.get_chunk()
+    filters = tuple(properties.get_filter(i)[0] for i in range(properties.get_nfilters()))
+    grid = [-(-length // n) for length, n in zip(variable.shape, chunks, strict=True)]
+    tiny = math.prod(chunks) * dtype.itemsize < _TINY_CHUNK and math.prod(grid) > 16
+    if filters not in _PIPELINES or tiny or dataset.get_num_chunks() != math.prod(grid):
+        return None
+    index = np.zeros((*grid, 3), np.int64)
+
+    def note(chunk: Any) -> None:
+        number = tuple(start // n for start, n in zip(chunk.chunk_offset, chunks, strict=True))
+        index[number] = chunk.byte_offset, chunk.size, chunk.filter_mask
+
+    dataset.chunk_iter(note)
+    return Chunked(dtype, chunks, filters, index)
+
+
+def layouts(path: str, variables: Iterable[Variable]) -> dict[str, Layout]:
+    found: dict[str, Layout] = {variable.name: None for variable in variables}
+    if (h5py := library.hdf5()) is None:
+        return found
+    if (placements := classic.read_placements(path)) is not None:
+        for name in found.keys() & placements.keys():
+            place = placements[name]
+            strides = _strides(place.shape, np.dtype(place.dtype).itemsize)
+            strides = (place.record_size, *strides[1:]) if place.record_size else strides
+            found[name] = Strided(place.offset, np.dtype(place.dtype), strides)
+        return found
+    with suppress(*library.LIBRARY_ERRORS, ValueError, TypeError):  # netCDF4 gives the verdict
+        file = h5py.h5f.open(os.fsencode(path), h5py.h5f.ACC_RDONLY)
+        try:
+            if not file.get_create_plist().get_userblock():
+                found |= {v.name: _hdf5_layout(h5py, file, v) for v in variables}
+        finally:
+            file.close()
+    return found
+
+
+class Storage:
+    """Reads any input file, from any thread, and keeps few files open."""
+
+    def __init__(self) -> None:
+        self._layouts: dict[str, dict[str, Layout]] = {}
+        self._datasets: OrderedDict[str, Any] = OrderedDict()
+        self._used: set[str] = set()
+
+    def read(self, file: InputFile, name: str, box: Box, out: Array, keep: bool = False) -> None:
+        try:
+            if layout := self._layout(file, name):
+                if isinstance(layout, Chunked):
+                    layout.keep = keep
+                descriptor = os.open(file.path, os.O_RDONLY)
+                try:
+                    layout.read(descriptor, box, out)
+                    file.check_unchanged(descriptor)
+                finally:
+                    os.close(descriptor)
+            else:
+                with library.LOCK:
+                    values = self._dataset(file.path).variables[name][box or ...]
+                out[...] = values
+                file.check_unchanged()
+        except (*library.LIBRARY_ERRORS, ValueError) as error:
+            file.check_unchanged()
+            raise library.unreadable(file.path, f"{name}: {error}") from None
+
+    def whole(self, file: InputFile, variable: Variable, box: Box | None = None) -> Array:
+        """A companion's values, as stored."""
+        if variable.values is not None:
+            return variable.values[box] if box else variable.values
+        box = box or tuple(slice(0, length) for length in variable.shape)
+        out = np.empty(box_shape(box), variable.dtype if variable.dtype is not str else object)
+        self.read(file, variable.name, box, out)
+        return out
+
+    def _layout(self, file: InputFile, name: str) -> Layout:
+        self._used.add(file.path)
+        known = self._layouts.get(file.path, {})
+        if name not in known:
+            with library.LOCK:
+                known = self._layouts.get(file.path, {})
+                if name not in known:
+                    if len(self._layouts) > _INDEXED_FILES:
+                        self._layouts.clear()
+                    names = file.names if name in file.names else (name,)
+                    found = layouts(file.path, [file.header.variables[n] for n in names])
+                    known = self._layouts[file.path] = known | found
+        return known[name]
+
+    def _dataset(self, path: str) -> Any:
+        if path not in self._datasets:
+            if len(self._datasets) >= _OPEN_DATASETS:
+                self._datasets.popitem(last=False)[1].close()
+            self._datasets[path] = library.open_dataset(path)
+        self._datasets.move_to_end(path)
+        return self._datasets[path]
+
+    def release(self) -> None:
+        """Forget the files that were not read since the last call."""
+        with library.LOCK:
+            self._layouts = {p: v for p, v in self._layouts.items() if p in self._used}
+            for path in self._datasets.keys() - self._used:
+                self._datasets.pop(path).close()
+            self._used = set()
+
+    def close(self) -> None:
+        self._used = set()
+        self.release()

@@ -1,0 +1,289 @@
+"""Write an output under a temporary name: a prepared empty file, then raw chunks."""
+
+import errno
+import os
+import pickle
+import re
+from collections import OrderedDict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from reanalysis_smooth.archive import codec, library
+from reanalysis_smooth.archive.blueprint import Blueprint, Definition
+from reanalysis_smooth.errors import RsmoothError, RunError
+from reanalysis_smooth.fields import Array, Box, boxes
+
+_KEPT_SKELETON_BYTES = 2**27
+_FIXES = {
+    errno.ENOSPC: ("the disk is full", "free some space and run again; finished outputs are kept"),
+    errno.EDQUOT: ("the disk quota is used up", "free some space and run again"),
+    errno.EFBIG: ("the file size limit is reached", "raise ulimit -f, or write smaller files"),
+    errno.EROFS: ("the file system is read-only", "choose another output path"),
+    errno.EACCES: (
+        "the folder is read-only (permission denied)",
+        "make it writable, or choose another output path",
+    ),
+    errno.EPERM: (
+        "the folder is read-only (not permitted)",
+        "make it writable, or choose another output path",
+    ),
+}
+
+
+@contextmanager
+def writing(path: str, probe: str | None = None) -> Iterator[None]:
+    """Turn a failure to write into an error that names its cause."""
+    try:
+        yield
+    except RsmoothError:
+        raise
+    except (OSError, RuntimeError) as error:
+        code = getattr(error, "errno", None)
+        if quoted := re.search(r"errno = (\d+)", str(error)):
+            code = int(quoted[1])
+        elif (probe and "NetCDF" in str(error)) or (isinstance(error, PermissionError) and probe):
+            code = _probe(probe)  # the library reports any failure as "HDF error" or EACCES
+        reason = os.strerror(code) if code and code > 0 else str(error)
+        cause, fix = _FIXES.get(
+            code or 0, (reason, f"check the output folder; {library.LOCKING_HINT}")
+        )
+        detail = f" ({reason})" if code in _FIXES and "(" not in cause else ""
+        raise RunError(f"{path}: cannot be written: {cause}{detail}", fix) from None
+
+
+def _probe(path: str) -> int | None:
+    try:
+        with open(path, "ab") as file:
+            file.write(bytes(2**20))
+    except OSError as error:
+        return error.errno
+    return None
+
+
+class Skeletons:
+    """Empty files, kept as bytes: laying one out costs far more than copying it."""
+
+    def __init__(self) -> None:
+        self._images: OrderedDict[bytes, bytes] = OrderedDict()
+
+    def create(self, path: str, blueprint: Blueprint) -> None:
+        dims = {
+            name: None if name == blueprint.unlimited else n for name, n in blueprint.dims.items()
+        }
+        parts = [
+            (
+                name,
+                d.dims,
+                str(d.dtype),
+                repr(d.attrs),
+                d.chunks,
+                d.level,
+                d.shuffle,
+                None if d.values is None else d.values.tolist(),
+            )
+            for name, d in blueprint.variables.items()
+        ]
+        key = pickle.dumps((dims, parts))
+        if image := self._images.get(key):
+            with open(path, "wb") as file:
+                file.write(image)
+            return
+        with library.LOCK:
+            dataset = library.open_dataset(path, "w")
+            try:
+                for name, length in dims.items():
+                    dataset.createDimension(name, length)
+                for name, definition in blueprint.variables.items():
+                    _define(dataset, name, definition)
+            finally:
+                dataset.close()
+            with open(path, "rb") as source:
+                self._images[key] = source.read()
+            while (
+                sum(map(len, self._images.values())) > _KEPT_SKELETON_BYTES
+                or len(self._images) > 256
+            ):
+                self._images.popitem(last=False)
+
+
+def _define(dataset: Any, name: str, definition: Definition) -> None:
+    attrs = dict(definition.attrs)
+    variable = dataset.createVariable(
+        name,
+        definition.dtype,
+        definition.dims,
+        compression="zlib" if definition.level else None,
+        complevel=definition.level,
+        shuffle=definition.shuffle,
+        chunksizes=definition.chunks,
+        fill_value=attrs.pop("_FillValue", None),
+    )
+    variable.setncatts({key: _portable(value) for key, value in attrs.items()})
+    variable.set_auto_maskandscale(False)
+    variable.set_auto_chartostring(False)
+    values = definition.load() if definition.load else definition.values
+    if values is not None:
+        variable[...] = values
+
+
+def _portable(value: Any) -> Any:
+    """Text as bytes, which every tool reads; the string type is unknown to older ones."""
+    if isinstance(value, list):
+        value = "\n".join(map(str, value))
+    return np.bytes_(value.encode(errors="replace")) if isinstance(value, str) else value
+
+
+class Writer:
+    """One output being written. Any thread may call `put`."""
+
+    def __init__(
+        self, path: str, temporary: str, blueprint: Blueprint, skeletons: Skeletons
+    ) -> None:
+        self.path, self.temporary, self.blueprint = path, temporary, blueprint
+        self._h5py = library.hdf5()
+        self._file: Any = None
+        self._variables: dict[str, Any] = {}
+        with writing(path, temporary):
+            skeletons.create(temporary, blueprint)
+            try:
+                self._begin()
+            except BaseException:
+                self.abandon()
+                raise
+
+    def _begin(self) -> None:
+        blueprint = self.blueprint
+        with library.LOCK:
+            for name, value in blueprint.attrs.items():
+                self._set_attribute(name, _portable(value))
+            for name, definition in blueprint.variables.items():
+                if self._h5py and blueprint.unlimited in definition.dims:
+                    self._variable(name).set_extent(blueprint.shape(name))
+        for name, definition in blueprint.variables.items():
+            for box, values in definition.pieces() if definition.pieces else ():
+                self._write(name, box, values)
+
+    def _open(self) -> Any:
+        if self._file is None and self._h5py:
+            access = self._h5py.h5p.create(self._h5py.h5p.FILE_ACCESS)
+            access.set_fclose_degree(self._h5py.h5f.CLOSE_STRONG)
+            access.set_file_locking(False, True)
+            self._file = self._h5py.h5f.open(
+                os.fsencode(self.temporary), self._h5py.h5f.ACC_RDWR, access
+            )
+        elif self._file is None:
+            self._file = library.open_dataset(self.temporary, "a")
+        return self._file
+
+    def _variable(self, name: str) -> Any:
+        if name not in self._variables and self._h5py:
+            alone = name in self.blueprint.dims and self.blueprint.variables[name].dims[:1] != (
+                name,
+            )
+            stored = f"_nc4_non_coord_{name}" if alone else name
+            self._variables[name] = self._h5py.h5d.open(self._open(), stored.encode())
+        elif name not in self._variables:
+            self._variables[name] = self._open().variables[name]
+        return self._variables[name]
+
+    def _set_attribute(self, name: str, value: Any) -> None:
+        h5py, file = self._h5py, self._open()
+        if not h5py:
+            file.setncattr(name, value)
+            return
+        text = isinstance(value, bytes)
+        array = np.asarray(value) if text else np.atleast_1d(value)
+        kind = h5py.h5t.py_create(array.dtype)
+        if text:
+            kind = kind.copy()
+            kind.set_strpad(h5py.h5t.STR_NULLTERM)
+        space = h5py.h5s.create_simple(array.shape)
+        h5py.h5a.create(file, name.encode(), kind, space).write(array, mtype=kind)
+
+    def _write(self, name: str, box: Box, values: Array) -> None:
+        with library.LOCK, writing(self.path, self.temporary):
+            variable = self._variable(name)
+            if not self._h5py:
+                variable[box or ...] = values
+            elif values.dtype.kind in "OU" or values.shape != variable.shape:
+                text = values.dtype.kind == "U"
+                self._h5py.Dataset(variable)[box or ...] = values.astype(object) if text else values
+            else:
+                everything, kind = (
+                    self._h5py.h5s.ALL,
+                    variable.get_type() if values.dtype.kind == "S" else None,
+                )
+                variable.write(everything, everything, np.require(values, requirements="C"), kind)
+
+    def put(self, name: str, start: int, box: Box, values: Array) -> list[Callable[[], None]]:
+        """The jobs that store `values`, of shape (times, members, *box). They overwrite its NaNs."""
+        definition = self.blueprint.variables[name]
+        whole = (slice(start, start + len(values)), slice(0, values.shape[1]), *box)
+        axes, chunks = definition.axes, definition.chunks or ()
+        order = sorted(
+            (i for i, axis in enumerate(axes) if axis is not None), key=lambda i: axes[i] or 0
+        )
+        values = values[(*(0 if axis is None else slice(None) for axis in axes), ...)]
+        values = values.transpose([sorted(order).index(i) for i in order])
+        place = tuple(whole[i] for i in order)
+        shape = self.blueprint.shape(name)
+        aligned = chunks and all(
+            part.start % n == 0 and (part.stop % n == 0 or part.stop == length)
+            for part, n, length in zip(place, chunks, shape, strict=True)
+        )
+        # HDF5 may hold part of a chunk in its cache, so a variable takes one way or the other.
+        single = all(axis is None or chunks[axis] == 1 for axis in axes[:2]) if chunks else False
+        if not (self._h5py and aligned and single):
+            return [lambda: self._write(name, place, _filled(values, definition))]
+        return [
+            partial(
+                self._write_chunk,
+                name,
+                tuple(a.start + b.start for a, b in zip(place, part, strict=True)),
+                values[part],
+            )
+            for part in boxes(values.shape, chunks)
+        ]
+
+    def _write_chunk(self, name: str, offset: tuple[int, ...], values: Array) -> None:
+        definition = self.blueprint.variables[name]
+        assert definition.chunks
+        chunk = _filled(values, definition)
+        if chunk.shape != definition.chunks:
+            padding = [(0, n - m) for n, m in zip(definition.chunks, chunk.shape, strict=True)]
+            chunk = np.pad(chunk, padding)
+        stored = codec.encode(chunk, definition.level, definition.shuffle)
+        with library.LOCK, writing(self.path):
+            self._variable(name).write_direct_chunk(offset, stored)
+
+    def close(self) -> None:
+        """Close the file; a later `put` opens it again."""
+        with library.LOCK, writing(self.path, self.temporary):
+            file, self._file = self._file, None
+            try:
+                if self._h5py and file:
+                    self._h5py.h5f.flush(file)  # closing alone would hide a full disk
+            finally:
+                self._variables.clear()
+                if file is not None:
+                    file.close()
+
+    def abandon(self) -> None:
+        with suppress(OSError):
+            os.truncate(self.temporary, 0)  # on a full disk, HDF5 needs room to close
+        with suppress(RunError):
+            self.close()
+        with suppress(OSError):
+            os.unlink(self.temporary)
+
+
+def _filled(values: Array, definition: Definition) -> Array:
+    chunk = np.require(values, definition.dtype, ["C", "W"])
+    fill = definition.attrs["_FillValue"]
+    if fill == fill:
+        np.copyto(chunk, fill, where=np.isnan(chunk))
+    return chunk
