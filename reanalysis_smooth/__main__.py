@@ -1,0 +1,3 @@
+from reanalysis_smooth.cli.main import main
+
+main()

@@ -1,0 +1,95 @@
+"""Run a method on arrays that are in memory."""
+
+import copy
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from reanalysis_smooth.errors import DataError
+from reanalysis_smooth.fields import Array, Box, Field, Tile
+from reanalysis_smooth.methods import finish
+from reanalysis_smooth.methods.base import Batch, Estimate, Method, Tally
+from reanalysis_smooth.times.calendar import Ticks
+
+
+class MemoryWorkspace:
+    """`arrays[role, name]` is (time, member, *field) for a field and (time, ...) for a table."""
+
+    def __init__(self, method: Method, arrays: dict[tuple[str, str], Array], wanted: Ticks) -> None:
+        self.method, self.arrays, self.wanted = method, arrays, wanted
+        self.needs_analysis = finish.needs_analysis(method)
+        self.results: dict[str, Array] = {}
+        self.tally = Tally()
+
+    def _records(self, role: str, key: str, at: Ticks, box: Box) -> Array:
+        positions = self.method.timeline.positions.get(role)
+        rows = np.zeros(len(at), int) if positions is None else np.searchsorted(positions, at)
+        values = np.asarray(self.arrays[role, key])[(slice(None), *box)][rows]
+        if np.isinf(values).any():
+            raise DataError(
+                f"{role}: '{key}' holds infinite values", "replace them, with NaN if missing"
+            )
+        return values if values.dtype.kind == "f" else values.astype(np.float64)
+
+    def read(self, role: str, grid: Field, at: Ticks, tile: Tile, missing: float = np.nan) -> Array:
+        values = self._records(role, grid.name, at, (slice(None), *tile.box))
+        np.copyto(values, missing, where=np.isnan(values))
+        return values.reshape(*values.shape[:2], tile.size)
+
+    def table(self, role: str, key: str, at: int, box: Box | None = None) -> Array:
+        return self._records(role, key, np.array([at]), box or ()).astype(np.float64)[0, ...]
+
+    def where(self, role: str, key: str, at: int, member: int = 0) -> str:
+        return role
+
+    def emit(self, grid: Field, at: Ticks, tile: Tile, estimate: Estimate) -> None:
+        if not len(at):
+            return
+        finish.restore_and_clip(self.method, self, grid, tile, estimate)
+        for name, values in finish.products(self.method, grid, estimate).items():
+            copies = values.ndim - 2
+            if name not in self.results:
+                self.results[name] = np.empty(
+                    (len(self.wanted), values.shape[1], *grid.shape * copies), grid.dtype
+                )
+            place: Any = (np.searchsorted(self.wanted, at), slice(None), *tile.box * copies)
+            self.results[name][place] = values.reshape(*values.shape[:2], *tile.shape * copies)
+
+    def allocate(self, shape: tuple[int, ...], dtype: Any = np.float64) -> Array:
+        return np.zeros(shape, dtype)
+
+    def map(self, task: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+        return [task(item) for item in items]
+
+    def groups(self, positions: Ticks) -> Iterator[Ticks]:
+        yield positions
+
+    def count(self, name: str, number: int) -> None:
+        self.tally.counts[name] += number
+
+    def peak(self, name: str, value: float) -> None:
+        self.tally.merge(Tally(peaks={name: value}))
+
+    def checkpoint(self) -> None:
+        pass
+
+
+def compute(
+    prototype: Callable[[], Method],
+    arrays: dict[tuple[str, str], Array],
+    wanted: Ticks,
+    whole: bool,
+) -> dict[str, Array]:
+    """Every output variable, as (time, member, *field). Checks and warnings need the `whole` field."""
+    method = copy.copy(prototype())
+    work = MemoryWorkspace(method, arrays, wanted)
+    updates = method.timeline.updates[method.timeline.updates > wanted[0]]
+    positions = np.union1d(wanted, updates)
+    if whole:
+        method.verify(work, updates)
+    method.begin(work, updates)
+    method.step(work, Batch(positions, np.isin(positions, updates), np.isin(positions, wanted)))
+    if whole:
+        finish.conclude(method, work.tally)
+    return work.results

@@ -1,0 +1,1 @@
+"""Arguments in; logs, progress and exit codes out."""

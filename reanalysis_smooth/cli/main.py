@@ -1,0 +1,137 @@
+"""The commands. Each imports what it needs when it runs, so that --help is instant."""
+
+import re
+import sys
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from typing import Any
+
+import click
+
+from reanalysis_smooth import __version__
+
+_Command = Callable[..., None]
+
+
+def _size(_context: object, _parameter: object, text: str | None) -> int | None:
+    from reanalysis_smooth.config.duration import parse_size
+
+    try:
+        return None if text is None else parse_size(text)
+    except ValueError as error:
+        raise click.BadParameter(str(error)) from None
+
+
+def _shard(_context: object, _parameter: object, text: str) -> tuple[int, int]:
+    match = re.fullmatch(r"([0-9]{1,9})/([0-9]{1,9})", text)
+    if not match or int(match[1]) >= int(match[2]):
+        raise click.BadParameter("write I/N with I from 0 to N-1, such as 0/4")
+    return int(match[1]), int(match[2])
+
+
+def _options(*options: Callable[[_Command], _Command]) -> Callable[[_Command], _Command]:
+    def decorate(function: _Command) -> _Command:
+        for option in reversed(options):
+            function = option(function)
+        return function
+
+    return decorate
+
+
+_logging = _options(
+    click.option("-q", "--quiet", count=True, help="Log only warnings; twice, only errors."),
+    click.option("-v", "--verbose", count=True, help="Log more."),
+)
+_reading_a_config = _options(
+    click.argument("config", type=click.Path(allow_dash=True, readable=False)),
+    click.option(
+        "--set",
+        "overrides",
+        multiple=True,
+        metavar="KEY=VALUE",
+        help="Override a config key; null removes it.",
+    ),
+    click.option(
+        "--workers",
+        type=click.IntRange(1, 4096),
+        metavar="N",
+        help="Threads. Default: what the job is granted.",
+    ),
+    click.option(
+        "--memory",
+        callback=_size,
+        metavar="SIZE",
+        help="Such as 8GB. Default: what the job is granted.",
+    ),
+    click.option(
+        "--scratch",
+        type=click.Path(file_okay=False),
+        help="For state beyond --memory. Default: $TMPDIR, or the output folder.",
+    ),
+    _logging,
+)
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(__version__, prog_name="rsmooth")
+def main() -> None:
+    """Smooth an archived reanalysis with its own later increments."""
+
+
+@main.command()
+@_reading_a_config
+@click.option(
+    "-n",
+    "--dry-run",
+    is_flag=True,
+    help="Check and log the plan, and list the paths; write nothing.",
+)
+@click.option(
+    "-O", "--overwrite", is_flag=True, help="Recompute, and replace files that are in the way."
+)
+@click.option(
+    "--shard",
+    default="0/1",
+    callback=_shard,
+    metavar="I/N",
+    help="Write only the I-th (from 0) of N stretches.",
+)
+@click.option(
+    "--scheduler", metavar="ADDRESS_OR_FILE", help="Run on this dask.distributed cluster."
+)
+@click.option("--json", "as_json", is_flag=True, help="Print a JSON summary instead of the paths.")
+def run(
+    config: str,
+    overrides: tuple[str, ...],
+    quiet: int,
+    verbose: int,
+    scheduler: str | None,
+    as_json: bool,
+    **limits: Any,
+) -> None:
+    """Smooth the archive that CONFIG describes ('-' reads it from standard input).
+
+    Writes the outputs that are absent or stale, and prints their paths.
+
+    \b
+    Exit codes: 0 done, 1 the run failed, 2 wrong config or an output in the way,
+    65 bad input data, 75 another run holds the outputs, 130 and 143 stopped.
+    """
+    from reanalysis_smooth.cli.process import command, say
+
+    with command(verbose - quiet), ExitStack() as stack:
+        import json
+        import shlex
+
+        from reanalysis_smooth.cli.progress import Progress
+        from reanalysis_smooth.engine.run import Options, execute
+
+        if scheduler is not None:
+            from reanalysis_smooth.engine.cluster import connect
+
+            limits["client"] = stack.enter_context(connect(scheduler))
+        options = Options(**limits, command=shlex.join(["rsmooth", *sys.argv[1:]]))
+        progress = stack.enter_context(closing(Progress(paths=not as_json)))
+        summary = execute(config, overrides, options, progress)
+        if as_json:
+            say(json.dumps(summary))

@@ -1,0 +1,99 @@
+"""Set up the process for a command: logging, signals, memory, and the exit code."""
+
+import gc
+import logging
+import os
+import signal
+import sys
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from reanalysis_smooth import errors
+
+_THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+
+
+def say(text: str, stream: Any = None) -> None:
+    """Write a line. A reader that has gone away, as `head` does, stops nothing."""
+    stream = stream or sys.stdout
+    if stream is None:
+        return
+    try:
+        stream.write(text + "\n")
+        stream.flush()
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        if stream is sys.stdout and not isinstance(error, BrokenPipeError):
+            errors.warn(f"standard output cannot be written: {error.strerror}")
+
+
+def printable(text: str) -> str:
+    """Names from files could hold terminal escapes."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+
+
+class _Log(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        label = "warning: " if record.levelno == logging.WARNING else ""
+        clear = "\r\x1b[K" if sys.stderr and sys.stderr.isatty() else ""  # over a progress bar
+        say(clear + label + printable(record.getMessage()), sys.stderr)
+
+
+def _on_signal(number: int, _frame: object) -> None:
+    first = not errors.signals_received
+    errors.signals_received.append(number)
+    if first:  # a second signal must not cut the clean-up short
+        raise errors.Interrupted
+
+
+def _tune() -> None:
+    for name in _THREAD_VARIABLES:
+        os.environ.setdefault(name, "1")
+    # Planning makes many small objects that all stay alive.
+    gc.set_threshold(50_000, 20, 100)
+    with suppress(OSError, AttributeError):
+        import ctypes
+
+        # Reuse tiles' buffers: by default glibc returns each to the system and faults it in again.
+        libc = ctypes.CDLL(None)
+        libc.mallopt(_M_MMAP_THRESHOLD, 2**25)
+        libc.mallopt(_M_TRIM_THRESHOLD, 2**26)
+
+
+@contextmanager
+def command(verbosity: int = 0) -> Iterator[None]:
+    """Run a command's body, and turn its failure into a message and an exit code."""
+    _tune()
+    errors.log.handlers, errors.log.propagate = [_Log()], False
+    errors.log.setLevel(min(logging.ERROR, max(logging.DEBUG, logging.INFO - 10 * verbosity)))
+    with suppress(AttributeError):
+        sys.stdout.reconfigure(errors="surrogateescape")  # type: ignore[union-attr]
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, _on_signal)
+    try:
+        with errors.collecting_warnings():
+            yield
+        return
+    except KeyboardInterrupt:
+        number = signal.Signals(next(iter(errors.signals_received), signal.SIGINT))
+        say(
+            f"stopped by {number.name}; finished outputs are kept, and a rerun continues",
+            sys.stderr,
+        )
+        code = 128 + number
+    except errors.RsmoothError as error:
+        say(f"error: {printable(str(error))}", sys.stderr)
+        code = error.exit_code
+    except MemoryError:
+        say("error: out of memory\n  fix: set a lower --memory or fewer --workers", sys.stderr)
+        code = 1
+    except Exception:
+        say(
+            f"{traceback.format_exc()}error: this is a bug in rsmooth; please report it", sys.stderr
+        )
+        code = 1
+    # After a failed write, HDF5's own exit handler may crash and hide the exit code.
+    os._exit(code)

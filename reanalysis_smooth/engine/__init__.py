@@ -1,0 +1,1 @@
+"""Runs a plan backwards in time on dask, here or on a cluster."""

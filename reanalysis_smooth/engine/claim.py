@@ -1,0 +1,187 @@
+"""Locks on outputs that need nothing of the file system but create, list and remove.
+
+A run writes a claim that lists its outputs, then reads the other claims. Of two that overlap, at
+least one sees the other and backs off. A claim is touched every few seconds while its run lives.
+"""
+
+import hashlib
+import json
+import os
+import random
+import re
+import socket
+import threading
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+
+from reanalysis_smooth.archive.writer import writing
+from reanalysis_smooth.errors import BusyError, checkpoint, log
+
+HEARTBEAT = 2.0
+EXPIRY = 60.0  # seconds; longer than NFS caches a file's times while it is in use
+_NAME = re.compile(r"\.rsmooth-(?P<token>(?P<host>[0-9a-f]{8})-(?P<pid>[0-9]+)-[0-9a-f]+)\.lock")
+
+
+def _host() -> str:
+    """Equal only for processes that can see each other's process numbers."""
+    identity = socket.gethostname()
+    with suppress(OSError):
+        identity += os.readlink("/proc/self/ns/pid")
+    return hashlib.sha256(identity.encode()).hexdigest()[:8]
+
+
+def _is_running(pid: int) -> bool:
+    try:
+        os.kill(pid, 0)
+    except ProcessLookupError:
+        return False
+    except PermissionError:
+        pass
+    with suppress(OSError), open(f"/proc/{pid}/stat") as status:
+        return status.read().rpartition(")")[2].split()[0] != "Z"
+    return True
+
+
+@dataclass(frozen=True)
+class Claim:
+    root: str
+    token: str
+
+    @property
+    def path(self) -> str:
+        return os.path.join(self.root, f".rsmooth-{self.token}.lock")
+
+    def beside(self, output: str, suffix: str) -> str:
+        """A hidden name next to an output, which `clear` will recognise."""
+        folder, name = os.path.split(output)
+        short = (
+            name if len(os.fsencode(name)) < 180 else hashlib.sha256(os.fsencode(name)).hexdigest()
+        )
+        return os.path.join(folder, f".{short}.{self.token}.{suffix}")
+
+    def check(self) -> None:
+        """Raise unless the run that made this claim still holds it."""
+        if not os.path.exists(self.path) or os.path.exists(self._stop):
+            raise BusyError(f"{self.root}: this run no longer holds its outputs", "run it again")
+
+    @property
+    def _stop(self) -> str:
+        return self.beside(os.path.join(self.root, "rsmooth"), "stop")
+
+    def revoke(self) -> None:
+        """Tell workers on other machines to stop."""
+        with suppress(OSError), open(self._stop, "w"):
+            pass
+
+    def read(self) -> dict[str, list[str]] | None:
+        try:
+            with open(self.path) as file:
+                return json.load(file)
+        except (OSError, ValueError):
+            return None
+
+    def touched(self) -> float | None:
+        try:
+            with open(self.path) as file:  # opening makes NFS refresh what it has cached
+                return os.fstat(file.fileno()).st_mtime
+        except OSError:
+            return None
+
+    def clear(self) -> None:
+        """Remove this claim's temporary files, and then the claim."""
+        outputs = (self.read() or {}).get("outputs", [])
+        for folder in {"", *map(os.path.dirname, outputs)}:
+            with suppress(OSError):
+                for entry in os.scandir(os.path.join(self.root, folder)):
+                    if entry.name[0] == "." and f".{self.token}." in entry.name:
+                        with suppress(OSError):
+                            os.unlink(entry.path)
+        with suppress(OSError):
+            os.unlink(self.path)
+
+
+def _others(root: str, token: str, now: float) -> Iterator[tuple[Claim, bool]]:
+    """The claims of runs that may be alive, and whether that is certain. Clears the others."""
+    for name in os.listdir(root):
+        if (match := _NAME.fullmatch(name)) and match["token"] != token:
+            claim, local = Claim(root, match["token"]), match["host"] == _host()
+            touched = claim.touched()
+            if touched is None:
+                continue
+            if now - touched > EXPIRY or (local and not _is_running(int(match["pid"]))):
+                log.debug("clearing what a dead run left in %s", root)
+                claim.clear()
+            else:
+                yield claim, local
+
+
+def clear_dead(root: str) -> None:
+    with suppress(OSError):
+        list(_others(root, "", time.time()))
+
+
+def _outlives_wait(other: Claim, now: float) -> bool:
+    """Watch a claim from another machine until it is touched or expires."""
+    touched = other.touched()
+    log.info("waiting to see whether the run that holds %s is alive", other.path)
+    deadline = time.monotonic() + min(EXPIRY, EXPIRY - (now - (touched or 0)))
+    while time.monotonic() < deadline:
+        checkpoint()
+        time.sleep(0.1)
+        if (latest := other.touched()) != touched:
+            return latest is not None
+    other.clear()
+    return False
+
+
+def _rival(claim: Claim, outputs: set[str]) -> Claim | None:
+    now = claim.touched() or time.time()  # by the file server's clock, as the others are
+    for other, certain in _others(claim.root, claim.token, now):
+        content = other.read()
+        if content is None:
+            time.sleep(0.2)  # it may be half written
+            content = other.read()
+        overlaps = not outputs.isdisjoint(content["outputs"]) if content else other.touched()
+        if overlaps and (certain or _outlives_wait(other, now)):
+            return other
+    return None
+
+
+@contextmanager
+def claiming(root: str, paths: Iterable[str]) -> Iterator[Claim]:
+    outputs = [os.path.relpath(path, root) for path in paths]
+    claim = Claim(root, f"{_host()}-{os.getpid()}-{os.urandom(4).hex()}")
+    done = threading.Event()
+
+    def beat() -> None:
+        while not done.wait(HEARTBEAT):
+            with suppress(OSError):
+                os.utime(claim.path)
+
+    threading.Thread(target=beat, daemon=True).start()
+    try:
+        for attempt in range(3):
+            with writing(root):
+                os.makedirs(root, exist_ok=True)
+                with open(claim.path, "w") as file:
+                    json.dump(
+                        {"owner": [socket.gethostname(), str(os.getpid())], "outputs": outputs},
+                        file,
+                    )
+                if not (rival := _rival(claim, set(outputs))):
+                    break
+                host, pid = (rival.read() or {}).get("owner", ["?", "?"])
+                os.unlink(claim.path)
+            # Two that start together both back off, so they try again at different moments.
+            time.sleep(random.uniform(0.02, 0.2) * (attempt < 2))
+        else:
+            raise BusyError(
+                f"another run (process {pid} on {host}) is writing these outputs in {root}",
+                "try again when it has finished",
+            )
+        yield claim
+    finally:
+        done.set()
+        claim.clear()

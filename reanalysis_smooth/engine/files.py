@@ -1,0 +1,191 @@
+"""Send results to their output files, and publish each once it is whole."""
+
+import os
+import resource
+import threading
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+
+import numpy as np
+
+from reanalysis_smooth.archive import layout
+from reanalysis_smooth.archive.blueprint import OutputFile, Style
+from reanalysis_smooth.archive.writer import Skeletons, Writer, writing
+from reanalysis_smooth.engine.claim import Claim
+from reanalysis_smooth.engine.workspace import SHARED_VALUES, ArchiveWorkspace
+from reanalysis_smooth.fields import Field, Tile
+from reanalysis_smooth.methods import finish
+from reanalysis_smooth.methods.base import Estimate, Method
+from reanalysis_smooth.times.calendar import Ticks
+
+_BACKUP = "old"
+
+
+def _most_open_files() -> int:
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with suppress(ValueError, OSError):
+        wanted = 8192 if hard == resource.RLIM_INFINITY else min(hard, 8192)
+        if 0 < soft < wanted:
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+            soft = wanted
+    return max(1, min(soft // 4, 512)) if soft > 0 else 512
+
+
+class _Index:
+    """For one variable: which files hold each time, and at which record."""
+
+    def __init__(self, outputs: list[OutputFile]) -> None:
+        by_start: dict[int, list[OutputFile]] = {}
+        for output in outputs:
+            by_start.setdefault(int(output.positions[0]), []).append(output)
+        self.groups = list(by_start.values())
+        self.places = {
+            position: (number, record)
+            for number, group in enumerate(self.groups)
+            for record, position in enumerate(group[0].positions.tolist())
+        }
+
+    def runs(self, at: Ticks) -> list[tuple[list[OutputFile], int, slice]]:
+        """The files, their first record and the rows of `at`, for each run of consecutive records."""
+        found: list[list[int]] = []
+        for row, position in enumerate(at.tolist()):
+            if place := self.places.get(position):
+                if found and (found[-1][0], found[-1][1] + row - found[-1][2], found[-1][3]) == (
+                    *place,
+                    row,
+                ):
+                    found[-1][3] += 1
+                else:
+                    found.append([*place, row, row + 1])
+        return [
+            (self.groups[group], record, slice(start, stop)) for group, record, start, stop in found
+        ]
+
+
+class FileSink:
+    needs_analysis = False
+
+    def __init__(
+        self,
+        method: Method,
+        outputs: list[OutputFile],
+        style: Style,
+        claim: Claim,
+        on_written: Callable[[str], None],
+    ) -> None:
+        self.method, self.style, self.claim, self.on_written = method, style, claim, on_written
+        self.unfinished = sorted(outputs, key=lambda output: output.positions[0])
+        self.indexes = {
+            name: _Index([output for output in outputs if name in output.variables])
+            for name in style.fields
+        }
+        self.writers: dict[str, Writer] = {}
+        self.skeletons = Skeletons()
+        self._creating = threading.Lock()
+        self._most_open = _most_open_files()
+        # Flushing waits for the disk, so it overlaps with the next batches.
+        self._publisher = ThreadPoolExecutor(4, "rsmooth-flush")
+        self._publishing: deque[Future[None]] = deque()
+
+    def _writer(self, output: OutputFile, work: ArchiveWorkspace) -> Writer:
+        if output.path not in self.writers:
+            with self._creating:
+                if output.path not in self.writers:
+                    blueprint = layout.draw(output, self.style, work.storage)
+                    with writing(output.path):
+                        os.makedirs(os.path.dirname(output.path) or ".", exist_ok=True)
+                    # A worker that was given up for lost may still be writing its own attempt.
+                    temporary = self.claim.beside(output.path, f"{os.urandom(3).hex()}.part")
+                    self.writers[output.path] = Writer(
+                        output.path, temporary, blueprint, self.skeletons
+                    )
+        return self.writers[output.path]
+
+    def take(
+        self, work: ArchiveWorkspace, grid: Field, at: Ticks, tile: Tile, estimate: Estimate
+    ) -> None:
+        products = finish.products(self.method, grid, estimate)
+
+        def store(output: OutputFile, record: int, rows: slice) -> None:
+            writer = self._writer(output, work)
+            members = (
+                slice(output.members[0], output.members[-1] + 1) if output.members else slice(1)
+            )
+            for name, values in products.items():
+                box = tile.box * (values.ndim - 2)  # a covariance has the field's dimensions twice
+                block = values[rows, members]
+                block = block.reshape(*block.shape[:2], *tile.shape * (values.ndim - 2))
+                jobs.extend(writer.put(name, record, box, block))
+            if len(self.writers) > self._most_open:
+                work.threads.share(jobs, False)
+                jobs.clear()
+                writer.close()
+
+        jobs: list[Callable[[], None]] = []
+        for outputs, record, rows in self.indexes[grid.name].runs(at):
+            for output in outputs:
+                store(output, record, rows)
+        work.threads.share(jobs, np.size(estimate.smoothed) >= SHARED_VALUES * len(jobs))
+
+    def passed(self, position: int) -> None:
+        backlog = len(self._publishing)
+        while self.unfinished and self.unfinished[-1].positions[0] >= position:
+            writer = self.writers[self.unfinished.pop().path]
+            writer.close()
+            del self.writers[writer.path]
+            self._publishing.append(self._publisher.submit(self._publish, writer))
+        added = len(self._publishing) - backlog
+        while self._publishing and (
+            self._publishing[0].done() or len(self._publishing) > max(4, 3 * added)
+        ):
+            self._publishing.popleft().result()
+
+    def _publish(self, writer: Writer) -> None:
+        try:
+            with writing(writer.path):
+                self.claim.check()
+                with open(writer.temporary, "rb+") as file:
+                    os.fsync(file.fileno())
+                self.claim.check()
+                backup = self.claim.beside(writer.path, _BACKUP)
+                if self.method.may_diverge and not os.path.lexists(backup):
+                    _keep_aside(writer.path, backup)
+                os.replace(writer.temporary, writer.path)
+        except BaseException:
+            writer.abandon()
+            raise
+        self.on_written(writer.path)
+
+    def finish(self) -> None:
+        while self._publishing:
+            self._publishing.popleft().result()
+
+    def close(self) -> None:
+        """Publish what is whole, and discard the rest."""
+        for writer in self.writers.values():
+            writer.abandon()
+        self._publisher.shutdown()
+
+
+def _keep_aside(path: str, backup: str) -> None:
+    """Note what was there, with an empty file for nothing."""
+    if not os.path.lexists(path):
+        with open(backup, "w"):
+            return
+    try:
+        os.link(path, backup)
+    except OSError:
+        os.replace(path, backup)
+
+
+def take_back(outputs: list[OutputFile], claim: Claim) -> None:
+    """Undo everything that this run published."""
+    for output in outputs:
+        backup = claim.beside(output.path, _BACKUP)
+        with suppress(FileNotFoundError):
+            if os.path.getsize(backup):
+                os.replace(backup, output.path)
+            else:
+                os.unlink(output.path)

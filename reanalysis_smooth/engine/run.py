@@ -1,0 +1,222 @@
+"""A whole run: plan, claim the outputs, sweep, and sum up."""
+
+import os
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any
+
+from reanalysis_smooth import __version__
+from reanalysis_smooth.archive import layout
+from reanalysis_smooth.archive.blueprint import Style
+from reanalysis_smooth.config.duration import parse_size, show_size
+from reanalysis_smooth.config.load import ConfigSource, Draft
+from reanalysis_smooth.engine import claim as claims
+from reanalysis_smooth.engine.files import take_back
+from reanalysis_smooth.engine.sweep import Job, Listener
+from reanalysis_smooth.errors import (
+    ConfigError,
+    DivergedError,
+    collecting_warnings,
+    counted,
+    log,
+    warn,
+)
+from reanalysis_smooth.methods import finish
+from reanalysis_smooth.methods.base import Tally
+from reanalysis_smooth.plan import estimate, resources
+from reanalysis_smooth.plan.budget import plan_budget
+from reanalysis_smooth.plan.build import Plan, make_plan
+from reanalysis_smooth.plan.outputs import output_root, time_groups
+from reanalysis_smooth.plan.stretches import Stretch, plan_stretches
+
+
+@dataclass(frozen=True)
+class Options:
+    overwrite: bool = False
+    dry_run: bool = False
+    workers: int | None = None
+    memory: int | None = None
+    shard: tuple[int, int] = (0, 1)
+    client: Any = None
+    scratch: str | None = None
+    command: str = "reanalysis_smooth.run()"
+
+    def job(self, plan: Plan, scratch: str) -> Job:
+        memory = self.memory or resources.granted_memory()
+        budget = plan_budget(
+            plan.method, plan.archive, self.workers or resources.granted_workers(), memory
+        )
+        if budget.peak > memory:
+            warn(
+                f"this run needs about {show_size(budget.peak)} of memory, more than the limit of "
+                f"{show_size(memory)}"
+            )
+        return Job(
+            plan.method, plan.archive, budget, self.scratch or os.environ.get("TMPDIR") or scratch
+        )
+
+
+def run(
+    config: ConfigSource,
+    *,
+    overrides: Sequence[str] = (),
+    overwrite: bool = False,
+    dry_run: bool = False,
+    workers: int | None = None,
+    memory: int | str | None = None,
+    shard: tuple[int, int] = (0, 1),
+    client: Any = None,
+    scratch: str | os.PathLike[str] | None = None,
+) -> dict[str, Any]:
+    """Smooth an archive as `rsmooth run` does, and return the summary that `--json` prints.
+
+    `config` is a path or a dict; `overrides` are "key=value" as for `--set`; `client` is a
+    `dask.distributed.Client` to run on. Raises a subclass of `RsmoothError`.
+    """
+    try:
+        size = None if memory is None else parse_size(str(memory))
+    except ValueError as error:
+        raise ConfigError(f"memory: cannot use '{memory}'", str(error)) from None
+    if (workers is not None and workers < 1) or not 0 <= shard[0] < shard[1]:
+        raise ConfigError(
+            "workers or shard is out of range",
+            "give workers >= 1, and shard=(i, n) with 0 <= i < n",
+        )
+    folder = None if scratch is None else os.fspath(scratch)
+    options = Options(overwrite, dry_run, workers, size, shard, client, folder)
+    return execute(config, overrides, options, Listener())
+
+
+class _Recorder(Listener):
+    """Notes the files written. Those that divergence could take back are announced at the end."""
+
+    def __init__(self, listener: Listener, at_once: bool) -> None:
+        self.listener, self.at_once = listener, at_once
+        self.paths: dict[str, None] = {}
+
+    def advanced(self, steps: int) -> None:
+        self.listener.advanced(steps)
+
+    def written(self, path: str) -> None:
+        if self.at_once and path not in self.paths:
+            self.listener.written(path)
+        self.paths[path] = None
+
+    def announce(self) -> None:
+        for path in () if self.at_once else self.paths:
+            self.listener.written(path)
+
+
+def execute(
+    source: ConfigSource, overrides: Sequence[str], options: Options, listener: Listener
+) -> dict[str, Any]:
+    started = time.perf_counter()
+    with collecting_warnings() as warnings:
+        draft = Draft(source, overrides)
+        if options.client:
+            draft.base = os.path.abspath(draft.base)  # the workers have other working folders
+        plan = make_plan(draft.check(), options.overwrite, options.shard)
+        estimate.warn_if_sharding_is_pointless(plan, options.shard[1])
+        tally, figures = Tally(), {"bytes_to_read": 0, "bytes_to_write": 0, "peak_memory": 0}
+        if plan.to_write:
+            figures = _carry_out(plan, options, listener, tally)
+        else:
+            log.info("nothing to do: %s up to date", counted(len(plan.up_to_date), "file"))
+            if not options.dry_run:
+                claims.clear_dead(output_root(plan.method.config))
+        paths = [output.path for output in plan.to_write]
+        seconds = time.perf_counter() - started
+        if paths and not options.dry_run:
+            log.info("wrote %s in %.1f s", counted(len(paths), "file"), seconds)
+        return {
+            "written": [] if options.dry_run else paths,
+            "would_write": paths if options.dry_run else [],
+            "up_to_date": plan.up_to_date,
+            "kept": plan.kept,
+            "cycles": len(plan.times),
+            "seconds": round(seconds, 3),
+            "warnings": list(warnings),
+            "negative_variances": tally.counts["negative_variances"],
+            "clipped": finish.clipped(plan.method, tally),
+            **figures,
+        }
+
+
+def _carry_out(plan: Plan, options: Options, listener: Listener, tally: Tally) -> dict[str, int]:
+    method, root = plan.method, output_root(plan.method.config)
+    job, pieces = options.job(plan, root), 1
+    if options.client:
+        from reanalysis_smooth.engine import cluster
+
+        pieces = cluster.count_pieces(options.client, plan)
+    stretches = plan_stretches(plan.to_write, method, plan.horizon, pieces)
+    cost = estimate.estimate(plan, stretches)
+    estimate.log_plan(plan, stretches, cost, job.budget)
+    estimate.check_space(plan, cost, root, job.scratch, 0 if options.client else job.budget.scratch)
+    style = _style(plan, job, options.command)
+    if options.dry_run:
+        with job.workspace() as work:
+            for output in time_groups(plan.to_write)[0]:
+                layout.draw(output, style, work.storage)
+        for output in plan.to_write:
+            listener.written(output.path)
+    else:
+        listener.planned(cost.steps, (cost.read + cost.written) / cost.steps)
+        _write(plan, job, stretches, style, options, listener, tally)
+        finish.conclude(method, tally)
+    return {
+        "bytes_to_read": cost.read,
+        "bytes_to_write": cost.written,
+        "peak_memory": job.budget.peak,
+    }
+
+
+def _write(
+    plan: Plan,
+    job: Job,
+    stretches: list[Stretch],
+    style: Style,
+    options: Options,
+    listener: Listener,
+    tally: Tally,
+) -> None:
+    recorder = _Recorder(listener, at_once=not plan.method.may_diverge)
+    with claims.claiming(output_root(plan.method.config), (o.path for o in plan.to_write)) as claim:
+        try:
+            with job.blas_limit(), job.workspace() as work:
+                plan.method.verify(work, stretches[0].updates)
+            if options.client:
+                from reanalysis_smooth.engine import cluster
+
+                tally.merge(cluster.write(options, job, stretches, style, claim, recorder))
+            else:
+                for stretch in stretches:
+                    tally.merge(job.write(stretch, style, claim, recorder))
+        except DivergedError:
+            take_back(plan.to_write, claim)
+            recorder.paths.clear()
+            raise
+        finally:
+            recorder.announce()
+
+
+def _style(plan: Plan, job: Job, command: str) -> Style:
+    method, config = plan.method, plan.method.config
+    now = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+    return Style(
+        catalog=plan.archive.primary,
+        fields={grid.name: grid for grid in method.fields},
+        extras=finish.extras(method),
+        chunks=job.budget.chunks,
+        compression=config.output.compression,
+        history=f"{now}: {command} (rsmooth {__version__})",
+        attrs={
+            "rsmooth_version": __version__,
+            "rsmooth_cycle": method.clock.calendar.show_span(method.clock.cycle),
+            **config.output.attributes,
+        },
+        lent=plan.archive.grid.lent if plan.archive.grid else {},
+        bounds=config.bounds,
+    )

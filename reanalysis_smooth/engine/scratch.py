@@ -1,0 +1,38 @@
+"""Carried state: in memory while the budget lasts, then in a mapped file."""
+
+import math
+import mmap
+import os
+import tempfile
+from typing import Any
+
+import numpy as np
+
+from reanalysis_smooth.archive.writer import writing
+from reanalysis_smooth.fields import Array
+
+
+class Scratch:
+    def __init__(self, allowance: int, folder: str) -> None:
+        self.allowance, self.folder = allowance, folder
+        self._maps: list[mmap.mmap] = []
+
+    def allocate(self, shape: tuple[int, ...], dtype: Any) -> Array:
+        size = math.prod(shape) * np.dtype(dtype).itemsize
+        if size <= max(self.allowance, 4096):
+            self.allowance -= size
+            return np.zeros(shape, dtype)
+        # The file has no name, so even SIGKILL leaves nothing behind.
+        with writing(f"scratch in {self.folder}"):
+            os.makedirs(self.folder, exist_ok=True)
+            with tempfile.TemporaryFile(dir=self.folder) as file:
+                file.truncate(size)
+                if hasattr(os, "posix_fallocate"):
+                    os.posix_fallocate(file.fileno(), 0, size)  # or a full disk would be SIGBUS
+                self._maps.append(mmap.mmap(file.fileno(), size))
+        return np.frombuffer(self._maps[-1], dtype).reshape(shape)
+
+    def unmap(self) -> None:
+        """Leave touched pages to the page cache, so that they do not count as this process's."""
+        for mapped in self._maps:
+            mapped.madvise(mmap.MADV_DONTNEED)

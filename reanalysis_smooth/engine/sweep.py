@@ -1,0 +1,92 @@
+"""Take one stretch backwards in time, a batch at a time."""
+
+import copy
+import time
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, replace
+
+from reanalysis_smooth.archive.blueprint import Style
+from reanalysis_smooth.engine.claim import Claim
+from reanalysis_smooth.engine.files import FileSink
+from reanalysis_smooth.engine.workspace import ArchiveWorkspace, Sink
+from reanalysis_smooth.methods.base import Method, Tally
+from reanalysis_smooth.plan.budget import Budget
+from reanalysis_smooth.plan.inputs import Archive
+from reanalysis_smooth.plan.stretches import Stretch
+
+
+class Listener:
+    """Told how a run is going. `written` may be called from any thread."""
+
+    def planned(self, steps: int, bytes_per_step: float) -> None:
+        pass
+
+    def advanced(self, steps: int) -> None:
+        pass
+
+    def written(self, path: str) -> None:
+        pass
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that a process needs to work on any stretch of a plan."""
+
+    method: Method
+    archive: Archive
+    budget: Budget
+    scratch: str
+
+    def workspace(
+        self, sink: Sink | None = None, guard: Callable[[], None] = lambda: None
+    ) -> ArchiveWorkspace:
+        return ArchiveWorkspace(self.method, self.archive, self.budget, self.scratch, sink, guard)
+
+    def blas_limit(self) -> AbstractContextManager[object]:
+        """Tiles already use every worker, so BLAS must not start threads of its own."""
+        if self.method.blas_threads is None:
+            return nullcontext()
+        from threadpoolctl import threadpool_limits
+
+        return threadpool_limits(self.method.blas_threads or self.budget.workers)
+
+    def sweep(
+        self,
+        stretch: Stretch,
+        sink: Sink,
+        listener: Listener,
+        guard: Callable[[], None] = lambda: None,
+    ) -> Tally:
+        method = copy.copy(self.method)
+        with self.blas_limit(), self.workspace(sink, guard) as work:
+            method.begin(work, stretch.updates)
+            for batch in stretch.batches(self.budget, self.archive.primary):
+                work.checkpoint()
+                method.step(work, batch)
+                sink.passed(int(batch.positions[0]))
+                work.storage.release()
+                listener.advanced(len(batch.positions))
+            return work.tally
+
+    def write(self, stretch: Stretch, style: Style, claim: Claim, listener: Listener) -> Tally:
+        style = replace(style, chunks=self.budget.chunks)
+        sink = FileSink(self.method, stretch.outputs, style, claim, listener.written)
+        try:
+            tally = self.sweep(stretch, sink, listener, _every_second(claim.check))
+            sink.finish()
+            return tally
+        finally:
+            sink.close()
+
+
+def _every_second(action: Callable[[], None]) -> Callable[[], None]:
+    due = 0.0
+
+    def sometimes() -> None:
+        nonlocal due
+        if time.monotonic() >= due:
+            due = time.monotonic() + 1
+            action()
+
+    return sometimes

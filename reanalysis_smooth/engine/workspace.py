@@ -1,0 +1,131 @@
+"""A method's view of the archive, the threads and the outputs."""
+
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any, Protocol
+
+import numpy as np
+
+from reanalysis_smooth.archive.storage import Storage
+from reanalysis_smooth.engine.scratch import Scratch
+from reanalysis_smooth.engine.threads import Threads
+from reanalysis_smooth.fields import Array, Box, Field, Tile
+from reanalysis_smooth.methods import finish
+from reanalysis_smooth.methods.base import Estimate, Method, Tally
+from reanalysis_smooth.plan.budget import Budget
+from reanalysis_smooth.plan.inputs import Archive
+from reanalysis_smooth.times.calendar import Ticks
+
+SHARED_VALUES = 20_000  # the least in a job for which another thread is worth waking
+
+
+class Sink(Protocol):
+    """Where results go: to files, or into scores."""
+
+    needs_analysis: bool
+
+    def take(
+        self, work: "ArchiveWorkspace", grid: Field, at: Ticks, tile: Tile, estimate: Estimate
+    ) -> None: ...
+
+    def passed(self, position: int) -> None:
+        """Every result from this position on has been given."""
+
+
+class ArchiveWorkspace:
+    def __init__(
+        self,
+        method: Method,
+        archive: Archive,
+        budget: Budget,
+        scratch: str,
+        sink: Sink | None = None,
+        guard: Callable[[], None] = lambda: None,
+    ) -> None:
+        self.method, self.catalogs, self.budget, self.sink = method, archive.catalogs, budget, sink
+        self.needs_analysis = finish.needs_analysis(method) or bool(sink and sink.needs_analysis)
+        self.storage = Storage()
+        self.threads = Threads(budget.workers, guard)
+        self.checkpoint = self.threads.checkpoint
+        self.scratch = Scratch(budget.allowance, scratch)
+        self.tally = Tally()
+        self._tallying = threading.Lock()
+
+    def __enter__(self) -> "ArchiveWorkspace":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.threads.close()
+        self.storage.close()
+
+    def read(self, role: str, grid: Field, at: Ticks, tile: Tile, missing: float = np.nan) -> Array:
+        members = self.method.problem.members[role]
+        if not len(at):
+            return np.empty((0, members, tile.size), grid.dtype)
+        catalog = self.catalogs[role]
+        series, rows = catalog.series[grid.name], catalog.rows(at)
+        files = series.holding.shape[1]
+        runs = [(column, *run) for column in range(files) for run in series.runs(rows, column)]
+        if len(runs) == 1 and self.budget.time_chunk == 1 and tile.size >= SHARED_VALUES:
+            _, _, holding, records = runs[0]
+            runs = [(0, slice(i, i + 1), holding, records[i : i + 1]) for i in range(len(at))]
+        views = [run[2].view for run in runs]
+        dtype = np.result_type(*{view.coding.dtype for view in views if view})
+        out = np.empty((len(at), members, *tile.shape), dtype)
+        jobs = []
+        for (column, part, holding, records), view in zip(runs, views, strict=True):
+            assert view, f"{holding.file.path} is outside the planned window"
+            target = out[part, column : column + 1] if files > 1 else out[part]
+            jobs.append(
+                partial(view.read, self.storage, holding, records, tile.box, target, missing)
+            )
+        self.threads.share(jobs, out.size >= SHARED_VALUES * len(jobs))
+        return out.reshape(len(at), members, tile.size)
+
+    def table(self, role: str, key: str, at: int, box: Box | None = None) -> Array:
+        catalog = self.catalogs[role]
+        series, row = catalog.series[key], int(catalog.rows(np.array([at]))[0])
+        holding, record = series.at(row), int(series.record[row, 0])
+        view = holding.view
+        assert view
+        box = (*(box or ()), *(slice(0, n) for n in view.shape[len(box or ()) :]))
+        out = np.empty((1, 1, *(part.stop - part.start for part in box)))
+        view.read(self.storage, holding, range(record, record + 1), box, out, keep=True)
+        return out[0, 0, ...]
+
+    def where(self, role: str, key: str, at: int, member: int = 0) -> str:
+        catalog = self.catalogs[role]
+        series = catalog.series[key]
+        return series.at(
+            int(catalog.rows(np.array([at]))[0]), member if series.labels else 0
+        ).file.path
+
+    def emit(self, grid: Field, at: Ticks, tile: Tile, estimate: Estimate) -> None:
+        if len(at) and self.sink:
+            finish.restore_and_clip(self.method, self, grid, tile, estimate)
+            self.sink.take(self, grid, at, tile, estimate)
+
+    def allocate(self, shape: tuple[int, ...], dtype: Any = np.float64) -> Array:
+        return self.scratch.allocate(shape, dtype)
+
+    def map(self, task: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+        def unmapping(item: Any) -> Any:
+            result = task(item)
+            self.scratch.unmap()
+            return result
+
+        return self.threads.map(unmapping, items)
+
+    def groups(self, positions: Ticks) -> Iterator[Ticks]:
+        for start in range(0, len(positions), self.budget.steps):
+            yield positions[start : start + self.budget.steps]
+            self.storage.release()
+
+    def count(self, name: str, number: int) -> None:
+        with self._tallying:
+            self.tally.counts[name] += number
+
+    def peak(self, name: str, value: float) -> None:
+        with self._tallying:
+            self.tally.merge(Tally(peaks={name: value}))

@@ -1,0 +1,115 @@
+"""Sums of later increments under a decaying weight (Dong et al. 2023)."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def horizon_cycles(gamma: float, epsilon: float) -> int | None:
+    """The least H with γ^H / (1 − γ) < ε, or None if the weights never fall."""
+    if gamma >= 1:
+        return None
+    return math.floor(math.log(epsilon * (1 - gamma)) / math.log(gamma)) + 1 if gamma else 0
+
+
+class Move(NamedTuple):
+    """One step back in time. Rows index the arrays of a batch."""
+
+    elapsed: float  # cycles since the step before
+    leaving: tuple[tuple[int, float, bool], ...]  # row, age in cycles, whether to restart first
+    output: int | None  # the row of the result to give here
+    entering: int | None  # the row of the increment to add for earlier times
+
+
+class Schedule:
+    """Says when each increment enters and leaves the sum. It is the same for every point."""
+
+    def __init__(self, updates: Array, cycle: int, lag: int | None) -> None:
+        self.updates, self.cycle, self.lag = updates.tolist(), cycle, lag
+        self.position: int | None = None
+        self.latest = len(updates) - 1  # the latest increment that has not left
+        self.anchor: int | None = None  # the latest increment in the spare sum
+
+    def advance(self, positions: Array, update: Array, wanted: Array) -> tuple[list[Move], Array]:
+        """The moves through a batch, last time first, and the times of the leaving increments."""
+        moves: list[Move] = []
+        left: list[int] = []
+        outputs, inputs = int(wanted.sum()), int(update.sum())
+        steps = zip(positions.tolist(), update.tolist(), wanted.tolist(), strict=True)
+        for position, enters, is_output in reversed(list(steps)):
+            elapsed = 0 if self.position is None else (self.position - position) / self.cycle
+            self.position, leaving = position, []
+            while (
+                self.lag is not None
+                and self.latest >= 0
+                and self.updates[self.latest] > position + self.lag
+            ):
+                time = self.updates[self.latest]
+                left.append(time)
+                leaving.append((-len(left), (time - position) / self.cycle, time == self.anchor))
+                self.anchor = None if time == self.anchor else self.anchor
+                self.latest -= 1
+            if enters and self.anchor is None:
+                self.anchor = position
+            outputs, inputs = outputs - is_output, inputs - enters
+            moves.append(
+                Move(
+                    elapsed,
+                    tuple(leaving),
+                    outputs if is_output else None,
+                    inputs if enters else None,
+                )
+            )
+        return moves, np.array(left[::-1], np.int64)
+
+
+@dataclass
+class DecayedSum:
+    """SI_t = Σ γ^(u − t) I_u over 0 < u − t ≤ lag, by SI_t = γ (SI_{t+1} + I_{t+1})  (Eq. 4).
+
+    A lag subtracts the increment that leaves, which would let rounding pile up. `active` counts
+    the non-zero terms, so that an empty sum is exactly zero; `spare` is the same sum begun afresh
+    without subtractions, and replaces `total` once a lag.
+    """
+
+    total: Array
+    active: Array | None = None
+    spare: Array | None = None
+
+    def sweep(
+        self, moves: list[Move], gamma: Array | float, entering: Array, leaving: Array
+    ) -> Iterator[int]:
+        """Make the moves, yielding each output row while `total` holds its sum."""
+        total, active, spare = self.total, self.active, self.spare
+        for move in moves:
+            weight = gamma if move.elapsed == 1 else gamma**move.elapsed
+            total *= weight
+            if spare is not None:
+                spare *= weight
+            for row, age, restart in move.leaving:
+                if restart and spare is not None:
+                    total[...], spare[...] = spare, 0
+                total -= np.multiply(leaving[row], gamma**age, dtype=np.float64)
+                if active is not None:
+                    active -= leaving[row] != 0
+                    total *= active != 0
+            if move.output is not None:
+                yield move.output
+            if move.entering is not None:
+                total += entering[move.entering]
+                if active is not None:
+                    active += entering[move.entering] != 0
+                if spare is not None:
+                    spare += entering[move.entering]
+
+
+def spread_of(variance: Array) -> tuple[Array, int]:
+    """The standard deviation, NaN where the variance is negative, and how many of those there are."""
+    with np.errstate(invalid="ignore"):
+        return np.sqrt(variance), int(np.count_nonzero(variance < 0))

@@ -1,0 +1,111 @@
+"""Checks on the inputs that several methods share."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from reanalysis_smooth.config.methods import STATES
+from reanalysis_smooth.errors import DataError, listing, warn
+from reanalysis_smooth.fields import Array, Field, Tile
+from reanalysis_smooth.methods.base import Method, Problem, Workspace
+from reanalysis_smooth.methods.states import States, stage_role
+from reanalysis_smooth.times.calendar import Ticks
+
+
+def require_ensemble(problem: Problem, roles: Iterable[str], otherwise: str = "") -> int:
+    """The number of members, which must be the same in all these roles and at least two."""
+    sizes = {role: problem.members[role] for role in roles if role in problem.members}
+    for role, size in sizes.items():
+        if size < 2:
+            raise DataError(
+                f"{problem.labels[role]}: the {role} is an ensemble of one, and "
+                f"{problem.config.method} needs its members",
+                f"put {{member}} in the path, or set inputs.{role}.member_dim{otherwise}",
+            )
+    if len(set(sizes.values())) > 1:
+        found = listing(f"{role} ({problem.labels[role]}) has {n}" for role, n in sizes.items())
+        raise DataError(f"the ensembles differ in size: {found}", "give the same members for each")
+    return next(iter(sizes.values()))
+
+
+def shared_cycle(method: Method, updates: Ticks, roles: Iterable[str]) -> Ticks:
+    """The latest of these cycles at which all the roles have a record, as an array of one or none."""
+    roles = list(roles)
+    for candidates in (updates, method.timeline.updates):
+        for role in roles:
+            candidates = np.intersect1d(candidates, method.timeline.positions[role])
+        if len(candidates):
+            return candidates[-1:]
+    warn(f"{listing(roles)} have no time in common, so they are not checked against each other")
+    return updates[:0]
+
+
+def squares(*arrays: Array) -> Array:
+    """The sum of squares of each array over the points where all are given, and their number."""
+    given = ~np.isnan(sum(arrays))
+    return np.array([*(np.square(a[given], dtype=np.float64).sum() for a in arrays), given.sum()])
+
+
+def disagreement(sums: Array, grid: Field, share: float) -> float | None:
+    """From `squares(error, change, value)`: the error over the change, if above `share` and rounding."""
+    error, change, value = np.sqrt(sums[:3] / max(sums[3], 1))
+    rounding = 8 * np.finfo(np.float32).eps * value + 2 * grid.resolution
+    return error / max(change, error * 1e-6) if error > share * change + rounding else None
+
+
+def _sum_tiles(
+    method: Method, work: Workspace, grid: Field, measure: Callable[[States], Array]
+) -> Array:
+    def task(tile: Tile) -> Array:
+        return measure(States(method, work, grid, tile))
+
+    return np.sum(work.map(task, grid.tiles), axis=0)
+
+
+def check_redundant_roles(method: Method, work: Workspace, updates: Ticks) -> None:
+    """Where all three of a kind are given, two must add up to the third on one cycle."""
+    given = method.config.inputs
+    variances = (stage_role("forecast", given), stage_role("analysis", given), "variance_increment")
+    for after, before, change in (STATES, variances):
+        if after in given and before in given and change in given:
+            _check_sum(method, work, updates, after, before, change)
+
+
+def _check_sum(
+    method: Method, work: Workspace, updates: Ticks, after: str, before: str, change: str
+) -> None:
+    at = shared_cycle(method, updates, (after, before, change))
+
+    def measure(states: States) -> Array:
+        larger, smaller, step = (
+            states.stored_variance(role, at) for role in (after, before, change)
+        )
+        wet = 1 if states.wet is None else states.wet
+        return squares((larger.astype(np.float64) - smaller - step) * wet, step * wet, larger * wet)
+
+    for grid in method.fields if len(at) else ():
+        if ratio := disagreement(_sum_tiles(method, work, grid, measure), grid, 0.02):
+            files = listing(work.where(role, grid.name, at[0]) for role in (after, before, change))
+            raise DataError(
+                f"at {method.clock.show(at[0])}, {after} minus {before} is not the {change} of "
+                f"'{grid.name}': it is off by {ratio:.0%} of it ({files})",
+                "check their signs, units and times (scale, shift), or give only the two you trust",
+            )
+
+
+def check_variance_sign(method: Method, work: Workspace, updates: Ticks) -> None:
+    """Assimilation lowers the variance, so a mostly negative change has the wrong sign."""
+    sample = updates[:: max(1, len(updates) // 2)][:3]
+
+    def measure(states: States) -> Array:
+        changes = (states.variance_increment(sample[i : i + 1]) for i in range(len(sample)))
+        return np.sum([[np.sum(change < 0), np.sum(change > 0)] for change in changes], axis=0)
+
+    for grid in method.fields if len(sample) and "variance_increment" in method.used.update else ():
+        negative, positive = _sum_tiles(method, work, grid, measure)
+        if negative > positive:
+            raise DataError(
+                f"{work.where('variance_increment', grid.name, sample[0])}: the variance increment "
+                f"of '{grid.name}' is mostly negative, but it must be forecast minus analysis",
+                "if it is stored the other way round, add 'scale: -1' to inputs.variance_increment",
+            )

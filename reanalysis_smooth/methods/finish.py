@@ -1,0 +1,70 @@
+"""What is done to every method's results before they are written."""
+
+import numpy as np
+
+from reanalysis_smooth.errors import warn
+from reanalysis_smooth.fields import Array, Field, Tile
+from reanalysis_smooth.methods.base import Estimate, Method, Tally, Workspace
+
+
+def needs_analysis(method: Method) -> bool:
+    return method.config.output.increment or any(grid.wet is not None for grid in method.fields)
+
+
+def extras(method: Method) -> tuple[str, ...]:
+    return (*method.extras, *["increment"] * method.config.output.increment)
+
+
+def restore_and_clip(
+    method: Method, work: Workspace, grid: Field, tile: Tile, estimate: Estimate
+) -> None:
+    """Give dry cells their analysis back, and apply `bounds` to the others."""
+    values = estimate.smoothed
+    wet = True if grid.wet is None else tile.take(grid.wet)
+    if grid.wet is not None and estimate.analysis is not None:
+        np.copyto(values, estimate.analysis, where=~np.asarray(wet), casting="same_kind")
+    low, high = method.config.bounds.get(grid.name, (None, None))
+    for limit, beyond in ((low, np.less), (high, np.greater)):
+        if limit is not None:
+            outside = beyond(values, limit) & wet
+            work.count(f"clipped {grid.name}", int(np.count_nonzero(outside)))
+            np.copyto(values, limit, where=outside)
+    if grid.valid_range:
+        outside = (values < grid.valid_range[0]) | (values > grid.valid_range[1])
+        work.count(f"invalid {grid.name}", int(np.count_nonzero(outside)))
+
+
+def products(method: Method, grid: Field, estimate: Estimate) -> dict[str, Array]:
+    """The output variables by name, each of shape (times, members, points)."""
+    smoothed, analysis, sd = estimate.smoothed, estimate.analysis, estimate.sd
+    if method.ensemble and not method.writes_members:
+        sd = smoothed.std(axis=1, ddof=1, keepdims=True, dtype=np.float64)
+        smoothed = smoothed.mean(axis=1, keepdims=True, dtype=np.float64)
+        if analysis is not None and method.config.output.increment:
+            analysis = analysis.mean(axis=1, keepdims=True, dtype=np.float64)
+    found = {grid.name: smoothed}
+    if method.config.output.increment:
+        found[f"{grid.name}_increment"] = smoothed - analysis
+    for extra, values in (("sd", sd), ("covariance", estimate.covariance)):
+        if values is not None and extra in method.extras:
+            found[f"{grid.name}_{extra}"] = values
+    return found
+
+
+def clipped(method: Method, tally: Tally) -> dict[str, int]:
+    return {name: tally.counts[f"clipped {name}"] for name in method.config.bounds}
+
+
+def conclude(method: Method, tally: Tally) -> None:
+    method.conclude(tally)
+    for name, count in clipped(method, tally).items():
+        if count:
+            warn(f"{count:,} values of '{name}' were clipped to its bounds")
+    for grid in method.fields:
+        if (count := tally.counts[f"invalid {grid.name}"]) and grid.valid_range:
+            low, high = grid.valid_range
+            warn(
+                f"{count:,} smoothed values of '{grid.name}' lie outside the analysis's valid "
+                "range "
+                f"({low:g} to {high:g}); they are kept, and 'bounds' would clip them"
+            )

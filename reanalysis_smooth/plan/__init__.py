@@ -1,0 +1,1 @@
+"""Which record pairs with which, what is stale, and how much memory it takes."""

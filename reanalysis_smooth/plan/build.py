@@ -1,0 +1,192 @@
+"""From a config to a plan: everything that can be decided without reading a field."""
+
+import os
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from reanalysis_smooth.archive.blueprint import OutputFile
+from reanalysis_smooth.archive.storage import Storage
+from reanalysis_smooth.config.settings import Config
+from reanalysis_smooth.errors import ConfigError, DataError, checkpoint, counted, listing, warn
+from reanalysis_smooth.methods import finish, method_for
+from reanalysis_smooth.methods.base import Method
+from reanalysis_smooth.plan import outputs as output_files
+from reanalysis_smooth.plan.fingerprint import Fingerprints, State
+from reanalysis_smooth.plan.inputs import Archive, Survey
+from reanalysis_smooth.times.calendar import FOREVER, Ticks
+from reanalysis_smooth.times.clock import bounds
+
+
+@dataclass
+class Plan:
+    method: Method
+    archive: Archive
+    horizon: int | None  # how far ahead a partial run reads
+    times: Ticks  # all those in the period
+    to_write: list[OutputFile] = field(default_factory=list)
+    up_to_date: list[str] = field(default_factory=list)
+    kept: list[str] = field(default_factory=list)
+
+
+def survey_archive(
+    config: Config, storage: Storage, thorough: bool, also: tuple[str, ...] = ()
+) -> tuple[Survey, Plan]:
+    """Scan the inputs and set up the method, without looking at any output."""
+    kind = method_for(config)
+    survey = Survey(config, kind.roles(config), storage, thorough, also)
+    timeline, primary = survey.problem.timeline, survey.archive.primary
+    if not len(timeline.states):
+        if timeline.gaps:
+            raise timeline.gaps[0].error
+        raise DataError(
+            f"no cycle of {primary.source.label} is complete",
+            "run again when all its files are there",
+        )
+    method = kind(survey.problem)
+    times = times_in_period(method, primary.times[primary.rows(timeline.states)])
+    return survey, Plan(method, survey.archive, _horizon(method), times)
+
+
+def times_in_period(method: Method, stored: Ticks) -> Ticks:
+    calendar, slack = method.clock.calendar, method.clock.slack
+    with method.config.converting("period"):
+        first, last = bounds(method.config.period, calendar)
+    times = method.output_times(stored)
+    # A bare date ends just before midnight, which no slack may cross.
+    inside = times[(times >= first - slack) & (times <= last + slack * (last % 1000 != 999))]
+    if len(times) and not len(inside):
+        warn(
+            f"the period holds no analysis; they run from {calendar.show(times[0])} to "
+            f"{calendar.show(times[-1])}"
+        )
+    return inside
+
+
+def _horizon(method: Method) -> int | None:
+    exact, given = method.horizon(), method.config.horizon
+    if given is None:
+        return exact
+    with method.config.converting("horizon"):
+        span = (
+            method.clock.span(given, bare_cycles=method.clock.calendar.dated) + method.clock.slack
+        )
+    if exact is not None and span >= exact:
+        return exact
+    warn(
+        f"the horizon of {given} is shorter than the smoother's reach, so a partial run is an "
+        "approximation; each output records the last cycle that it saw"
+    )
+    return span
+
+
+def make_plan(config: Config, overwrite: bool = False, shard: tuple[int, int] = (0, 1)) -> Plan:
+    storage = Storage()
+    try:
+        path = config.output.path
+        first_run = not os.path.exists(
+            output_files.output_root(config) if path.kinds else path.format({})
+        )
+        survey, plan = survey_archive(config, storage, thorough=overwrite or first_run)
+        _check_names(plan.method)
+        everything = output_files.list_outputs(plan.method, plan.archive.primary, plan.times)
+        output_files.check_apart_from_inputs(config, plan.archive, everything)
+        prints = Fingerprints(plan.method, plan.archive, plan.horizon)
+        _sort_out(plan, output_files.shard(everything, *shard), prints, overwrite)
+        orphans = _orphans(plan, everything)
+        spans = np.array([prints.span(output) for output in plan.to_write], np.int64).reshape(-1, 2)
+        check_gaps(plan.method, spans if plan.up_to_date or plan.kept or orphans else None)
+        for low, high in _merged(spans):
+            survey.bind_span(low, high, prints.roles)
+        if plan.to_write:
+            _bind_checked_roles(survey, prints.roles)
+        for output in plan.to_write:
+            prints.stamp(output)
+        return plan
+    finally:
+        storage.close()
+
+
+def _check_names(method: Method) -> None:
+    names = method.config.variables
+    for clash in {f"{name}_{extra}" for name in names for extra in finish.extras(method)} & set(
+        names
+    ):
+        raise ConfigError(
+            f"{method.config.at('variables')}: variables: rsmooth writes '{clash}' itself",
+            "list it under another name, and map that to the stored one with names",
+        )
+
+
+def _bind_checked_roles(survey: Survey, used: list[str]) -> None:
+    """A redundant role is compared with the others at one cycle, which may be any."""
+    spare = [
+        role
+        for role in survey.archive.catalogs
+        if role not in used and survey.archive.catalogs[role].units
+    ]
+    if spare:
+        survey.bind_span(-FOREVER, FOREVER, [*used, *spare])
+
+
+def _sort_out(plan: Plan, outputs: list[OutputFile], prints: Fingerprints, overwrite: bool) -> None:
+    blocked = []
+    for output in outputs:
+        checkpoint()
+        if os.path.isdir(output.path):
+            raise ConfigError(
+                f"{output.path} is a folder, where a file is to go",
+                "move it, or choose another output",
+            )
+        state, reason = (State.STALE, "") if overwrite else prints.judge(output)
+        if state is State.IN_THE_WAY:
+            blocked.append(f"{output.path} is in the way: {reason}")
+        elif state is State.CURRENT:
+            plan.up_to_date.append(output.path)
+        elif state is State.KEPT:
+            plan.kept.append(output.path)
+        else:
+            plan.to_write.append(output)
+    if blocked:
+        others = f"; so are {counted(len(blocked) - 1, 'other')}" if len(blocked) > 1 else ""
+        raise ConfigError(
+            blocked[0] + others, "choose another output, or replace with -O. Nothing was written"
+        )
+
+
+def _orphans(plan: Plan, planned: list[OutputFile]) -> list[str]:
+    method, primary = plan.method, plan.archive.primary
+    if len(plan.times) != len(primary.times):
+        planned = output_files.list_outputs(method, primary, method.output_times(primary.times))
+    orphans = list(output_files.orphans(method, primary, planned))
+    if kept := [*plan.kept, *orphans]:
+        warn(
+            f"kept {counted(len(kept), 'output')} whose inputs are gone, in whole or part: "
+            f"{listing(kept, 3)}"
+        )
+    return orphans
+
+
+def check_gaps(method: Method, spans: Ticks | None = None) -> None:
+    """A missing cycle is an error, unless it is allowed or touches only finished outputs."""
+    passed = []
+    for gap in method.timeline.gaps:
+        matters = spans is None or ((spans[:, 0] <= gap.last) & (spans[:, 1] >= gap.first)).any()
+        if matters and method.config.gaps == "error":
+            raise gap.error
+        passed.append(gap.error.problem)
+    if passed:
+        warn(
+            passed[0]
+            + (f" (and {counted(len(passed) - 1, 'more gap')})" if len(passed) > 1 else "")
+        )
+
+
+def _merged(spans: Ticks) -> list[list[int]]:
+    merged: list[list[int]] = []
+    for low, high in sorted(spans.tolist()):
+        if merged and (low <= merged[-1][1] or len(merged) > 20):
+            merged[-1][1] = max(merged[-1][1], high)
+        else:
+            merged.append([low, high])
+    return merged

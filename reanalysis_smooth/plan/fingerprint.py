@@ -1,0 +1,263 @@
+"""The record in each output of what it was made from, and whether that still holds.
+
+Finished outputs must stay up to date through upgrades, so what goes into format 1 never
+changes. A new key is harmless, because keys at their default are left out.
+"""
+
+import dataclasses
+import enum
+import hashlib
+import json
+import os
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from reanalysis_smooth.archive import library
+from reanalysis_smooth.archive.blueprint import OutputFile
+from reanalysis_smooth.config.duration import MONTHS, SECONDS, Duration, Radius
+from reanalysis_smooth.config.schema import keys_of
+from reanalysis_smooth.errors import listing
+from reanalysis_smooth.fields import Array
+from reanalysis_smooth.methods.base import Method
+from reanalysis_smooth.plan.inputs import Archive
+from reanalysis_smooth.times.calendar import Ticks
+
+FORMAT = 1
+FINGERPRINT, SETTINGS = "rsmooth_fingerprint", "rsmooth_settings"
+_HANDLED_APART = ("variables", "inputs", "output", "decay", "bounds", "grid", "cycle", "horizon")
+_NO_EFFECT = ("period", "gaps", "report", "tune")
+
+
+class State(enum.Enum):
+    ABSENT = enum.auto()
+    STALE = enum.auto()
+    CURRENT = enum.auto()
+    KEPT = enum.auto()  # an input is gone, so a new one would be worse
+    IN_THE_WAY = enum.auto()
+
+
+def plain(value: Any) -> Any:
+    """A setting as JSON, without defaults and without the places of files."""
+    if isinstance(value, Duration) and value.unit in SECONDS:
+        return f"{value.amount * SECONDS[value.unit]:.12g} s"
+    if isinstance(value, Duration) and value.unit in MONTHS:
+        return f"{value.amount * MONTHS[value.unit]:.12g} months"
+    if isinstance(value, Duration | Radius):
+        return str(value)
+    if isinstance(value, slice):
+        return f"{value.start or ''}:{'' if value.stop is None else value.stop}:{value.step or ''}"
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, tuple):
+        return [plain(item) for item in value]
+    if not dataclasses.is_dataclass(value):
+        return value
+    return {
+        field.name: plain(item)
+        for field in keys_of(value).values() or dataclasses.fields(value)
+        if field.name != "files" and (item := getattr(value, field.name)) not in (field.default, {})
+    }
+
+
+def _without(settings: dict[str, Any], *names: str) -> dict[str, Any]:
+    return {name: value for name, value in settings.items() if name not in names}
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="surrogateescape")).hexdigest()[:32]
+
+
+@dataclass(frozen=True)
+class _Sums:
+    """Running sums of hashes over one role's records, so that any window costs two look-ups."""
+
+    positions: Ticks
+    totals: Array
+    files: int
+
+    def over(self, low: int, high: int) -> tuple[int, str, str]:
+        start, stop = self.positions.searchsorted(low), self.positions.searchsorted(high, "right")
+        stop = max(start, stop)
+        exact, coarse = (self.totals[stop] - self.totals[start]).tolist()
+        return int(stop - start) * self.files, f"{exact:016x}", f"{coarse:016x}"
+
+
+class Fingerprints:
+    def __init__(self, method: Method, archive: Archive, horizon: int | None) -> None:
+        self.method, self.archive, self.horizon = method, archive, horizon
+        used, clock = method.used, method.clock
+        self.ahead = [r for r in (*used.update, *used.optional) if r in archive.catalogs]
+        self.roles = [r for r in dict.fromkeys((*used.state, *self.ahead)) if r in archive.catalogs]
+        self.cycle = None if clock.guessed else [clock.cycle, clock.months]
+        files = [file for statics in archive.statics for file in statics.files]
+        files += [
+            series.first.file
+            for catalog in archive.catalogs.values()
+            if not catalog.units
+            for series in catalog.series.values()
+        ]
+        self.statics = [
+            _digest(repr(sorted({(f.name, f.size, f.modified // step * step) for f in files})))
+            for step in (1, 10**9)
+        ]
+        self.roles = [role for role in self.roles if archive.catalogs[role].units]
+        self._settings: dict[tuple[str, ...], str] = {}
+        self._sums: dict[tuple[str, tuple[str, ...]], _Sums] = {}
+
+    def _variables(self, output: OutputFile) -> tuple[str, ...]:
+        return self.method.config.variables if self.method.joint else output.variables
+
+    def settings(self, output: OutputFile) -> str:
+        """The settings that affect this file's values, as JSON."""
+        if output.variables not in self._settings:
+            self._settings[output.variables] = json.dumps(self._describe(output), sort_keys=True)
+        return self._settings[output.variables]
+
+    def _describe(self, output: OutputFile) -> dict[str, Any]:
+        method, config = self.method, self.method.config
+        settings = _without(plain(config), *_HANDLED_APART, *_NO_EFFECT) | method.implied_settings()
+        if self.horizon != method.horizon():
+            settings["horizon"] = plain(config.horizon)
+        if config.lag and config.lag.unit == "cycle":
+            settings["lag"] = plain(Duration(config.lag.amount, None))
+        used = (*method.used.state, *self.ahead)
+        sources = {role: config.inputs[role] for role in used if role in config.inputs}
+        settings["inputs"] = {
+            role: _without(plain(source), *["names"] * (role not in method.used.tables))
+            for role, source in sources.items()
+        }
+        settings["grid"] = _without(plain(config.grid), "mask")
+        settings["output"] = {
+            "members": method.writes_members,
+            "increment": config.output.increment,
+        }
+        settings["holds"] = sorted(output.variables)
+        settings["variables"] = {}
+        for name in self._variables(output):
+            mask = config.grid.mask
+            own = {
+                "names": {
+                    r: s.name_of(name) for r, s in sources.items() if r not in method.used.tables
+                },
+                "decay": config.decay and _without(plain(config.decay.of(name)), "variables"),
+                "bounds": plain(config.bounds.get(name)),
+                "mask": mask.get(name) if isinstance(mask, dict) else mask,
+            }
+            settings["variables"][name] = {key: value for key, value in own.items() if value}
+        return settings
+
+    def span(self, output: OutputFile) -> tuple[int, int]:
+        """The first and last position of any record that the output depends on."""
+        first, last = int(output.positions[0]), int(output.positions[-1])
+        low, high = self.method.window(first, last, self.horizon)
+        return min(low, first), max(high, last)
+
+    def _window(self, role: str, output: OutputFile) -> tuple[int, int]:
+        first, last = int(output.positions[0]), int(output.positions[-1])
+        if role not in self.ahead:
+            return first, last
+        low, high = self.method.window(first, last, self.horizon)
+        used = self.method.used
+        return (
+            (min(low, first), max(high, last)) if role in (*used.state, *used.own) else (low, high)
+        )
+
+    def _sums_of(self, role: str, output: OutputFile) -> _Sums:
+        catalog, timeline = self.archive.catalogs[role], self.method.timeline
+        keys = tuple(catalog.series) if role in self.method.used.tables else self._variables(output)
+        if (role, keys) not in self._sums:
+            # Records of a cycle that has not fully arrived are not used yet.
+            usable = np.isin(catalog.positions, timeline.updates) & (role in self.ahead)
+            usable |= np.isin(catalog.positions, timeline.states) & (role in self.method.used.state)
+            positions = catalog.positions[usable]
+            hashes = sum(catalog.series[key].states[usable] for key in keys)
+            weights = (2 * positions + 1).astype(np.uint64)[:, None]
+            totals = np.cumsum(
+                np.vstack([np.zeros((1, 2), np.uint64), hashes * weights]), 0, np.uint64
+            )
+            files = sum(catalog.series[key].holding.shape[1] for key in keys)
+            self._sums[role, keys] = _Sums(positions, totals, files)
+        return self._sums[role, keys]
+
+    def stamp(self, output: OutputFile) -> None:
+        """Give an output the attributes that say what it is made from."""
+        settings, inputs = self.settings(output), {}
+        for role in self.roles:
+            window = self._window(role, output)
+            inputs[role] = [*window, *self._sums_of(role, output).over(*window)]
+        record = {
+            "format": FORMAT,
+            "settings": _digest(settings),
+            "cycle": self.cycle,
+            "times": [int(output.times[0]), int(output.times[-1]), len(output.times)],
+            "inputs": inputs,
+            "static": self.statics,
+        }
+        output.attrs |= {SETTINGS: settings, FINGERPRINT: json.dumps(record)}
+
+    def judge(self, output: OutputFile) -> tuple[State, str]:
+        """What to do with the file that may be there, and why."""
+        if not os.path.lexists(output.path):
+            return State.ABSENT, ""
+        try:
+            record = json.loads(library.global_attribute(output.path, FINGERPRINT) or "")
+            if record["format"] != FORMAT:
+                return State.IN_THE_WAY, "a newer version of rsmooth wrote it"
+            return self._compare(output, record)
+        except (ValueError, KeyError, TypeError):
+            return State.IN_THE_WAY, "rsmooth did not write it, or it is damaged"
+
+    def _compare(self, output: OutputFile, record: dict[str, Any]) -> tuple[State, str]:
+        if record["settings"] != _digest(self.settings(output)):
+            return (
+                State.IN_THE_WAY,
+                f"it was made with other settings ({self._differences(output)})",
+            )
+        if self.cycle and record["cycle"] and record["cycle"] != self.cycle:
+            spans = (
+                self.method.clock.calendar.show_span(c[0]) for c in (record["cycle"], self.cycle)
+            )
+            return State.IN_THE_WAY, "it was made with a cycle of {}, not {}".format(*spans)
+        first, last, count = record["times"]
+        shared = int(output.times.searchsorted(last, "right") - output.times.searchsorted(first))
+        changed = len(output.times) > min(shared, count) or self.statics[0] not in record["static"]
+        gone = False
+        for role in self.roles:
+            sums = self._sums_of(role, output)
+            low, high, had, *digests = record["inputs"][role]
+            wanted = self._window(role, output)
+            if record["cycle"] is None and self.cycle:
+                low, high = wanted  # the cycle was a guess, and so was this window
+            has, digest, _ = sums.over(low, high)
+            gone |= has < had
+            # A copy may keep modification times only to the second.
+            changed |= has >= had and digest not in digests
+            changed |= (
+                sums.over(*wanted)[0] > sums.over(max(low, wanted[0]), min(high, wanted[1]))[0]
+            )
+        if changed and shared < count:
+            return (
+                State.IN_THE_WAY,
+                f"rewriting it would lose {count - shared} of its {count} times",
+            )
+        return (State.KEPT if gone else State.STALE if changed else State.CURRENT), ""
+
+    def _differences(self, output: OutputFile) -> str:
+        old = dict(_leaves(json.loads(library.global_attribute(output.path, SETTINGS) or "{}")))
+        new = dict(_leaves(json.loads(self.settings(output))))
+        names = sorted(name for name in old.keys() | new.keys() if old.get(name) != new.get(name))
+        return listing((f"{name} was {old.get(name, 'unset')}" for name in names), 3)
+
+
+def _leaves(tree: dict[str, Any], prefix: str = "") -> list[tuple[str, Any]]:
+    return [
+        leaf
+        for name, value in tree.items()
+        for leaf in (
+            _leaves(value, f"{prefix}{name}.")
+            if isinstance(value, dict)
+            else [(prefix + name, value)]
+        )
+    ]

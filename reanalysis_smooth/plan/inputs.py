@@ -1,0 +1,183 @@
+"""Scan the archive, and put its roles on one grid and one timeline."""
+
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from reanalysis_smooth.archive.catalog import Catalog, catalogue, check_calendars
+from reanalysis_smooth.archive.matching import Reference, own_view
+from reanalysis_smooth.archive.scan import Holding, Scanner
+from reanalysis_smooth.archive.statics import GridFiles, Statics
+from reanalysis_smooth.archive.storage import Storage
+from reanalysis_smooth.archive.view import View
+from reanalysis_smooth.config.methods import SCORING_ROLES
+from reanalysis_smooth.config.settings import Config
+from reanalysis_smooth.config.sources import Source
+from reanalysis_smooth.errors import ConfigError, DataError, checkpoint, listing, suggestion
+from reanalysis_smooth.fields import Array, Field
+from reanalysis_smooth.methods import rates
+from reanalysis_smooth.methods.base import Problem, Table
+from reanalysis_smooth.times.pairing import Gap, Roles, Stamps, pair
+
+
+@dataclass
+class Archive:
+    """Everything that is read, in a form that can be sent to another process."""
+
+    catalogs: dict[str, Catalog]
+    primary: Catalog  # the role that lends its layout
+    statics: list[Statics] = field(default_factory=list)
+    grid: GridFiles | None = None
+
+
+class Survey:
+    """Builds the `Archive` and the method's `Problem`, and binds files to the grid on demand."""
+
+    def __init__(
+        self,
+        config: Config,
+        roles: Roles,
+        storage: Storage,
+        thorough: bool,
+        also: Collection[str] = (),
+    ) -> None:
+        self.config, self.roles, self.storage = config, roles, storage
+        first = roles.state[0]
+        primary = self._catalogue(first, None, thorough)
+        self.archive = Archive({first: primary}, primary)
+        for role in config.inputs:
+            if role != first and (role not in SCORING_ROLES or role in also):
+                dates = primary.calendar.name if primary.calendar.dated else None
+                catalog = self.archive.catalogs[role] = self._catalogue(role, dates, thorough)
+                check_calendars(_first(catalog), _first(primary), role)
+        self.references = {
+            name: Reference.of(
+                series.first, primary.source, first, len(series.labels) or 1, storage
+            )
+            for name, series in primary.series.items()
+        }
+        self.members: dict[str, int] = {}
+        self.problem = self._pose()
+
+    def _catalogue(self, role: str, calendar: str | None, thorough: bool) -> Catalog:
+        source = self.config.inputs[role]
+        if role not in self.roles.tables:
+            choices = [{name: source.name_of(name) for name in self.config.variables}]
+        elif isinstance(source.names, str):
+            choices = [{self.roles.tables[role][0][0]: source.names}]
+        else:
+            choices = [
+                {key: source.name_of(key) for key in keys} for keys in self.roles.tables[role]
+            ]
+        return catalogue(
+            Scanner(role, source, choices, calendar, role in self.roles.constant, thorough)
+        )
+
+    def _pose(self) -> Problem:
+        config, catalogs = self.config, self.archive.catalogs
+        fields = [reference.field for reference in self.references.values()]
+        if config.grid.files:
+            self.archive.grid = GridFiles(config.grid)
+            self.archive.statics.append(self.archive.grid.statics)
+            for reference in self.references.values():
+                self.archive.grid.complete(reference)
+        dims = {dim for grid in fields for dim in grid.dims}
+        for dim in set(config.grid.periodic) - dims:
+            raise ConfigError(
+                f"{config.at('grid.periodic')}: grid.periodic: no variable has a dimension '{dim}'",
+                f"{suggestion(dim, dims)}They have {listing(sorted(dims))}",
+            )
+        tables = {}
+        for role, catalog in catalogs.items():
+            self.bind(role, [series.first for series in catalog.series.values()])
+            if role in self.roles.tables:
+                tables[role] = {key: _table(series.first) for key, series in catalog.series.items()}
+        stamps = {
+            role: Stamps(c.times, c.source.label, c.source.shift is not None, c.error)
+            for role, c in catalogs.items()
+            if c.units
+        }
+        timeline = pair(stamps, self.roles, self.archive.primary.calendar, config.cycle)
+        holes = []
+        for role, positions in timeline.positions.items():
+            catalogs[role].positions = positions
+            for time, error in catalogs[role].holes if role not in SCORING_ROLES else ():
+                position = int(timeline.clock.positions(np.array([time]))[0])
+                holes.append(Gap(position, position, error))
+        timeline = replace(timeline, gaps=[*holes, *timeline.gaps])
+        labels = {role: catalog.source.label for role, catalog in catalogs.items()}
+        gammas = rates.gammas(config, fields, timeline.clock, self._read_map)
+        return Problem(config, timeline, fields, self.members, labels, tables, gammas)
+
+    def _read_map(self, source: Source, grid: Field, default_name: str) -> tuple[Array, str, str]:
+        name = source.name_of(grid.name) if source.names else default_name
+        statics = Statics(f"decay.{default_name}", source, [grid.name, name])
+        self.archive.statics.append(statics)
+        holding = statics.holding(name)
+        values = statics.read(name, self.references[grid.name])
+        return values, holding.variable.text("units"), holding.file.path
+
+    def bind(self, role: str, holdings: Iterable[Holding]) -> None:
+        """Check each file against the grid, and note how to read it."""
+        catalog = self.archive.catalogs[role]
+        for holding in holdings:
+            if holding.view:
+                continue
+            checkpoint()
+            if role in self.roles.tables:
+                holding.view = self._table_view(holding, catalog)
+                continue
+            reference, is_primary = self.references[holding.key], catalog is self.archive.primary
+            view = holding.view = reference.bind(holding, catalog.source, role, is_primary)
+            grid, series = reference.field, catalog.series[holding.key]
+            if view.coding.packed:
+                grid.resolution = max(grid.resolution, abs(view.coding.scale))
+            if is_primary:
+                grid.dtype = np.promote_types(grid.dtype, view.coding.output_dtype)
+            members = view.members * (len(series.labels) or 1)
+            if self.members.setdefault(role, members) != members:
+                raise DataError(
+                    f"{holding.file.path}: '{holding.name}' has {members} members, but "
+                    f"{_first(catalog).file.path} has {self.members[role]}",
+                    f"keep to the members that all have, with inputs.{role}.select",
+                )
+
+    def _table_view(self, holding: Holding, catalog: Catalog) -> View:
+        view = own_view(holding, catalog.source, catalog.role, table=True)
+        first = catalog.series[holding.key].first
+        if not first.view:
+            return view
+        if view.dims != first.view.dims and sorted(view.dims) == sorted(first.view.dims):
+            axes = [view.axes[2 + view.dims.index(dim)] for dim in first.view.dims]
+            view = replace(view, axes=(*view.axes[:2], *axes), dims=first.view.dims)
+        strides = [str(h.file.header.attrs.get("stride")) for h in (holding, first)]
+        alike = view.shape == first.view.shape or (
+            not self.roles.regular and view.dims == first.view.dims
+        )
+        if not alike or strides[0] != strides[1]:
+            raise DataError(
+                f"{holding.file.path}: '{holding.name}' has the shape {view.shape} or a stride "
+                "that "
+                f"differs from {first.file.path}, with {first.view.shape}",
+                f"give the {catalog.role} of one size and grid at every cycle",
+            )
+        return view
+
+    def bind_span(self, first: int, last: int, roles: Iterable[str]) -> None:
+        for role in roles:
+            catalog = self.archive.catalogs[role]
+            rows = (catalog.positions >= first) & (catalog.positions <= last) | (not catalog.units)
+            for series in catalog.series.values():
+                self.bind(role, (series.holdings[i] for i in np.unique(series.holding[rows])))
+            self.storage.close()
+
+
+def _first(catalog: Catalog) -> Holding:
+    return next(iter(catalog.series.values())).first
+
+
+def _table(holding: Holding) -> Table:
+    assert holding.view
+    where = f"{holding.file.path}: '{holding.name}'"
+    return Table(where, holding.view.dims, holding.view.shape, holding.file.header.attrs)

@@ -1,0 +1,89 @@
+"""Stretches of outputs that can each be made alone, by starting a horizon later."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from reanalysis_smooth.archive.blueprint import OutputFile
+from reanalysis_smooth.archive.catalog import Catalog
+from reanalysis_smooth.methods.base import Batch, Method
+from reanalysis_smooth.plan.budget import Budget
+from reanalysis_smooth.plan.outputs import time_groups
+from reanalysis_smooth.times.calendar import FOREVER, Ticks
+
+_OPEN_OUTPUTS = 64
+_GROUPS_PER_BATCH = 8  # so that a killed run loses little
+
+
+@dataclass
+class Stretch:
+    outputs: list[OutputFile]
+    wanted: Ticks
+    updates: Ticks
+
+    @property
+    def positions(self) -> Ticks:
+        return np.union1d(self.wanted, self.updates)
+
+    @property
+    def run_up(self) -> int:
+        return int((self.updates > self.wanted[-1]).sum())
+
+    def batches(self, budget: Budget, primary: Catalog) -> Iterator[Batch]:
+        positions = self.positions
+        update, wanted = np.isin(positions, self.updates), np.isin(positions, self.wanted)
+        groups = time_groups(self.outputs)
+        starts = np.searchsorted(positions, [group[0].positions[0] for group in groups])
+        at_once = min(_GROUPS_PER_BATCH, _OPEN_OUTPUTS // max(map(len, groups), default=1))
+        at_once = max(at_once, budget.time_chunk, 1)
+        rows = primary.rows(positions).clip(max=len(primary.positions) - 1)
+        opens_chunk = next(iter(primary.series.values())).record[rows, 0] % budget.time_chunk == 0
+        stop = len(positions)
+        while stop:
+            group = int(np.searchsorted(starts, stop)) - at_once
+            start = max(0, stop - budget.steps, starts[group] if group > 0 else 0)
+            if start:
+                start += int(opens_chunk[start:stop].argmax())
+            yield Batch(positions[start:stop], update[start:stop], wanted[start:stop])
+            stop = start
+
+
+def stretch_of(
+    outputs: list[OutputFile], wanted: Ticks, method: Method, horizon: int | None
+) -> Stretch:
+    updates, exact = method.timeline.updates, method.horizon()
+    end = FOREVER if horizon is None else wanted[-1] + horizon
+    stretch = Stretch(outputs, wanted, updates[(updates > wanted[0]) & (updates <= end)])
+    seen = int(stretch.updates[-1] if len(stretch.updates) else wanted[0])
+    for output in outputs:
+        reach = FOREVER if exact is None else int(output.positions[-1]) + exact
+        known = stretch.updates[: np.searchsorted(stretch.updates, reach, "right")]
+        complete = exact is not None and seen + method.clock.cycle > reach
+        output.attrs["rsmooth_horizon_complete"] = str(complete).lower()
+        output.attrs["rsmooth_last_cycle"] = method.clock.show(
+            known[-1] if len(known) else wanted[0]
+        )
+    return stretch
+
+
+def plan_stretches(
+    outputs: list[OutputFile], method: Method, horizon: int | None, pieces: int = 1
+) -> list[Stretch]:
+    """Latest first. Outputs a horizon apart are made apart, and so are `pieces` equal shares."""
+    groups = time_groups(outputs)
+    cuts = {len(groups) * piece // pieces for piece in range(pieces)}
+    parts: list[list[OutputFile]] = []
+    for index, group in enumerate(groups):
+        if index in cuts or (
+            horizon is not None
+            and group[0].positions[0] - parts[-1][-1].positions[-1] > horizon + method.clock.cycle
+        ):
+            parts.append([])
+        parts[-1] += group
+    return [
+        stretch_of(
+            part, np.unique(np.concatenate([output.positions for output in part])), method, horizon
+        )
+        for part in reversed(parts)
+    ]

@@ -1,0 +1,1 @@
+"""Toy models and filters that write real archives against a known truth."""

@@ -1,0 +1,232 @@
+"""A small ocean with land: anomalies carried round a gyre, and a local ensemble filter."""
+
+import csv
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date, timedelta
+from pathlib import Path
+
+import numpy as np
+
+from reanalysis_smooth.fields import Array
+from reanalysis_smooth.kernels.geometry import gaspari_cohn
+from reanalysis_smooth.twin.files import Entry, write_file
+from reanalysis_smooth.twin.filters import etkf
+
+START = date(2020, 1, 1)
+STRIDE = 2  # the filter solves at every second column, as EnKF-C can
+_SPIN_UP = 15
+_RADIUS = 9.0  # grid points
+_ATTRS = {
+    "temp": {
+        "standard_name": "sea_water_potential_temperature",
+        "long_name": "temperature",
+        "units": "degC",
+    },
+    "ssh": {
+        "standard_name": "sea_surface_height_above_geoid",
+        "long_name": "sea surface height",
+        "units": "m",
+    },
+}
+
+
+class Ocean:
+    """States have shape (members, layers, lat, lon): temperature on each level, then height."""
+
+    def __init__(self, shape: tuple[int, int, int], random: np.random.Generator) -> None:
+        levels, rows, columns = shape
+        self.random = random
+        self.depth = 5 + 60 * np.arange(levels) ** 1.5
+        self.lat = 30 + min(0.5, 40 / rows) * np.arange(rows)
+        self.lon = -40 + min(0.5, 200 / columns) * np.arange(columns)
+        y, x = np.meshgrid(np.linspace(0, 1, rows), np.linspace(0, 1, columns), indexing="ij")
+        offshore = np.minimum(x - 0.08 - 0.06 * np.sin(5 * y), np.hypot(x - 0.68, y - 0.3) - 0.08)
+        shelf = np.append(0.05 * np.arange(levels) / max(1, levels - 1), 0)
+        self.wet = offshore > shelf[:, None, None]
+        thermocline = np.exp(-self.depth / 200)
+        self.climate = np.array(
+            [
+                *(4 + (18 - 6 * y) * share for share in thermocline),
+                0.3 * np.sin(np.pi * x) * np.sin(np.pi * y),
+            ]
+        )
+        self.amplitude = np.append(0.25 * thermocline, 0.015)[:, None, None]
+        speed = 0.35 * np.append(thermocline, 1)[:, None, None]
+        self.east = -speed * np.sin(np.pi * x) * np.cos(np.pi * y)
+        self.north = speed * np.cos(np.pi * x) * np.sin(np.pi * y)
+
+    def _eddies(self, *lead: int) -> Array:
+        """Random fields of unit variance, correlated over a few grid points."""
+        rows, columns = (length + 12 for length in self.wet.shape[1:])  # padded so they do not wrap
+        waves = np.fft.fftfreq(rows)[:, None] ** 2 + np.fft.fftfreq(columns) ** 2
+        spectrum = np.exp(-2 * (np.pi * 2.2) ** 2 * waves)
+        noise = np.fft.rfft2(self.random.normal(size=(*lead, rows, columns)))
+        fields = np.fft.irfft2(noise * spectrum[:, : columns // 2 + 1], (rows, columns))
+        return fields[..., :-12, :-12] / np.sqrt(np.mean(spectrum**2))
+
+    def step(self, state: Array) -> Array:
+        """A day of upwind advection, damping and random forcing."""
+        anomaly = (state - self.climate) * self.wet
+        change = np.zeros_like(anomaly)
+        for axis, velocity in ((-1, self.east), (-2, self.north)):
+            upstream = np.where(velocity > 0, np.roll(anomaly, 1, axis), np.roll(anomaly, -1, axis))
+            change += np.abs(velocity) * (upstream - anomaly)
+        forcing = 0.9 * self._eddies(len(state), 1) + 0.44 * self._eddies(*state.shape[:2])
+        return self.climate + (0.97 * (anomaly + change) + self.amplitude * forcing) * self.wet
+
+    def observe(self, truth: Array, share: float) -> tuple[tuple[Array, ...], Array, Array]:
+        """Noisy values at a random share of the wet cells: their indices, values and errors."""
+        chance = np.append(np.where(np.arange(len(self.depth)) == 0, 1, 0.2), 0.5)[:, None, None]
+        where = np.nonzero(self.wet & (self.random.random(self.wet.shape) < share * chance))
+        error = self.amplitude[where[0], 0, 0]
+        return where, truth[where] + error * self.random.normal(size=len(error)), error
+
+    def assimilate(self, forecast: Array, truth: Array, share: float) -> tuple[Array, Array, Array]:
+        """The analysis, and the w and T that made it, which lie on every second column."""
+        where, observed, error = self.observe(truth, share)
+        rows, columns = (np.arange(0, length, STRIDE) for length in self.wet.shape[1:])
+        solved = []
+        for row in rows:
+            near = np.abs(where[1] - row) < _RADIUS
+            distance = np.hypot(where[1][near] - row, where[2][near] - columns[:, None])
+            precision = gaspari_cohn(distance, _RADIUS) / error[near] ** 2
+            solved.append(
+                etkf(forecast[:, where[0], where[1], where[2]][:, near], observed[near], precision)
+            )
+        weights, transform = (np.array(part, np.float32) for part in zip(*solved, strict=True))
+        full = (weights[..., None] + transform).astype(np.float64)
+        for axis, length in enumerate(self.wet.shape[1:]):
+            node, rest = np.divmod(np.arange(length), STRIDE)
+            after = np.minimum(node + 1, full.shape[axis] - 1)
+            part = np.expand_dims(rest / STRIDE, tuple(range(1, 4 - axis)))
+            full = (1 - part) * full.take(node, axis) + part * full.take(after, axis)
+        mean = forecast.mean(axis=0)
+        return (
+            mean + np.einsum("fkji,jifa->akji", forecast - mean, full, optimize=True),
+            weights,
+            transform,
+        )
+
+    def variables(
+        self, values: Array, lead: tuple[str, ...], name: str = "{}", label: str = "{}"
+    ) -> dict[str, Entry]:
+        """A state as NetCDF variables. `name` and `label` are patterns for derived quantities."""
+        masked = np.where(self.wet, values, np.nan).astype(np.float32)
+        parts = {"temp": (("depth",), masked[..., :-1, :, :]), "ssh": ((), masked[..., -1, :, :])}
+        found: dict[str, Entry] = {}
+        for key, (vertical, part) in parts.items():
+            attrs = dict(_ATTRS[key])
+            if label != "{}":
+                units = {"degC": "K", "m": "m"}[attrs["units"]] + "2" * ("variance" in label)
+                attrs = {"long_name": label.format(attrs["long_name"]), "units": units}
+            found[name.format(key)] = ((*lead, *vertical, "lat", "lon"), part, attrs)
+        return found
+
+    def coordinates(self, days: list[int]) -> dict[str, Entry]:
+        time = {
+            "standard_name": "time",
+            "units": f"days since {START}",
+            "calendar": "standard",
+            "axis": "T",
+        }
+        return {
+            "time": (("time",), np.array(days, float), time),
+            "depth": (
+                ("depth",),
+                self.depth,
+                {"standard_name": "depth", "units": "m", "positive": "down", "axis": "Z"},
+            ),
+            "lat": (
+                ("lat",),
+                self.lat,
+                {"standard_name": "latitude", "units": "degrees_north", "axis": "Y"},
+            ),
+            "lon": (
+                ("lon",),
+                self.lon,
+                {"standard_name": "longitude", "units": "degrees_east", "axis": "X"},
+            ),
+        }
+
+
+@dataclass(frozen=True)
+class Cycle:
+    day: int
+    truth: Array
+    forecast: Array
+    analysis: Array
+    weights: Array
+    transform: Array
+
+
+def _cycles(ocean: Ocean, days: int, members: int, changing: bool) -> Iterator[Cycle]:
+    states = np.repeat(ocean.climate[None], members + 1, axis=0)  # the first is the truth
+    for day in range(-_SPIN_UP, days):
+        states = ocean.step(states)
+        share = 0.06 if not changing else 0.01 if day < days // 2 else 0.25
+        analysis, weights, transform = ocean.assimilate(states[1:], states[0], share)
+        if day >= 0:
+            yield Cycle(day, states[0], states[1:], analysis, weights, transform)
+        states = np.concatenate([states[:1], analysis])
+
+
+def write_ocean(
+    folder: Path,
+    seed: int,
+    shape: tuple[int, int, int] = (3, 18, 24),
+    days: int = 30,
+    members: int = 40,
+    changing: bool = False,
+    means: bool = True,
+    ensemble: bool = False,
+    deflate: bool = True,
+) -> None:
+    """Write daily means and variances, or members and transforms, or both; and the truth."""
+    ocean = Ocean(shape, np.random.default_rng(seed))
+    title = "Ocean twin experiment"
+    truths, withheld = [], []
+    for cycle in _cycles(ocean, days, members, changing):
+        day, axes = START + timedelta(cycle.day), ocean.coordinates([cycle.day])
+        if means:
+            after, before = (m.var(axis=0, ddof=1)[None] for m in (cycle.analysis, cycle.forecast))
+            mean = cycle.analysis.mean(axis=0)[None]
+            state = ocean.variables(mean, ("time",))
+            state |= ocean.variables(after, ("time",), "{}_variance", "analysis variance of {}")
+            change = ocean.variables(
+                mean - cycle.forecast.mean(axis=0), ("time",), label="increment of {}"
+            )
+            change |= ocean.variables(
+                before - after, ("time",), "{}_variance", "fall in variance of {}"
+            )
+            write_file(folder / f"analysis_{day:%Y%m%d}.nc", axes | state, deflate, title=title)
+            write_file(folder / f"increment_{day:%Y%m%d}.nc", axes | change, deflate, title=title)
+        if ensemble:
+            for stage, values in (("analysis", cycle.analysis), ("forecast", cycle.forecast)):
+                state = ocean.variables(values[None], ("time", "member"))
+                write_file(folder / f"{day:%Y%m%d}" / f"{stage}.nc", axes | state, title=title)
+            transforms: dict[str, Entry] = {
+                "T": (("j", "i", "m_dyn", "m"), np.swapaxes(cycle.transform, -1, -2), {}),
+                "w": (("j", "i", "m"), cycle.weights, {}),
+            }
+            write_file(folder / f"{day:%Y%m%d}" / "transforms.nc", transforms, stride=STRIDE)
+        truths.append(cycle.truth.astype(np.float32))
+        (layers, rows, columns), values, _ = ocean.observe(cycle.truth, 0.08)
+        for layer, row, column, value in zip(layers, rows, columns, values, strict=True):
+            name, depth = ("temp", f"{ocean.depth[layer]:.6f}") if layer < shape[0] else ("ssh", "")
+            withheld.append(
+                (
+                    day,
+                    f"{ocean.lat[row]:.8g}",
+                    f"{ocean.lon[column]:.8g}",
+                    depth,
+                    name,
+                    f"{value:.4f}",
+                )
+            )
+    truth = ocean.coordinates(list(range(days))) | ocean.variables(np.array(truths), ("time",))
+    write_file(folder / "truth.nc", truth, deflate, title=title)
+    with open(folder / "withheld.csv", "w", newline="") as file:
+        csv.writer(file, lineterminator="\n").writerows(
+            [("time", "lat", "lon", "depth", "variable", "value"), *withheld]
+        )

@@ -1,0 +1,16 @@
+"""Rebuild the sample data: `python -m reanalysis_smooth.twin.sample FOLDER`."""
+
+import sys
+from pathlib import Path
+
+from reanalysis_smooth.twin.ocean import write_ocean
+
+SEED = 1
+
+
+def write_sample(folder: Path) -> None:
+    write_ocean(folder / "ocean", SEED, deflate=False)  # NetCDF-4 headers would outweigh the data
+
+
+if __name__ == "__main__":
+    write_sample(Path(sys.argv[1]))
