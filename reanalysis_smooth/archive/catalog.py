@@ -39,16 +39,15 @@ class Series:
 
     def runs(self, rows: Array, column: int = 0) -> list[tuple[slice, Holding, range]]:
         """Split rows into stretches of consecutive records of one file."""
-        holding, record = self.holding[rows, column], self.record[rows, column]
-        breaks = (
-            np.flatnonzero((np.diff(holding) != 0) | (np.diff(record) != 1)) + 1
-            if len(rows) > 1
-            else ()
-        )
-        edges = [0, *map(int, breaks), len(rows)] if len(rows) else []
+        holdings, records = self.holding[rows, column].tolist(), self.record[rows, column].tolist()
+        breaks = [
+            i
+            for i in range(1, len(records))
+            if holdings[i] != holdings[i - 1] or records[i] != records[i - 1] + 1
+        ]
         return [
-            (slice(a, b), self.holdings[holding[a]], range(record[a], record[a] + b - a))
-            for a, b in pairwise(edges)
+            (slice(a, b), self.holdings[holdings[a]], range(records[a], records[a] + b - a))
+            for a, b in pairwise([0, *breaks, len(records)] if records else [])
         ]
 
     @cached_property

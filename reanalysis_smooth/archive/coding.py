@@ -1,6 +1,7 @@
 """From stored numbers to physical values: fill values, valid ranges and packing."""
 
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -106,18 +107,16 @@ class Coding:
     def decode(self, raw: Array, out: Array, missing: float) -> None:
         """Write physical values to `out`, which may be `raw` itself."""
         raw = raw.view(self.meant)
-        absent: Any = False
-        for marker in self.markers:
-            absent = absent | (raw == marker)
+        flags = [raw == marker for marker in self.markers]
         # Two quick reductions rule out NaN, infinity and unwritten values in most blocks.
         if self.stored.kind == "f" and not -_UNWRITTEN < raw.min() <= raw.max() < _UNWRITTEN:
-            if (np.isinf(raw) & ~np.asarray(absent)).any():
+            if not any(map(np.isinf, self.markers)) and np.isinf(raw).any():
                 raise InfiniteError
-            absent = absent | ~(np.abs(raw) < _UNWRITTEN)
+            flags.append(~(np.abs(raw) < _UNWRITTEN))
         if self.low is not None:
-            absent = absent | (raw < self.low)
+            flags.append(raw < self.low)
         if self.high is not None:
-            absent = absent | (raw > self.high)
+            flags.append(raw > self.high)
         if self.scale != 1:
             with np.errstate(over="ignore", invalid="ignore"):
                 np.multiply(raw, self.scale, out=out, dtype=out.dtype)
@@ -125,8 +124,8 @@ class Coding:
             out[...] = raw
         if self.offset:
             out += self.offset
-        if absent is not False:
-            np.copyto(out, missing, where=absent)
+        if flags:
+            np.copyto(out, missing, where=reduce(np.logical_or, flags))
 
 
 def physical(variable: Variable, stored: Array) -> Array:

@@ -227,7 +227,9 @@ class Writer:
         order = sorted(
             (i for i, axis in enumerate(axes) if axis is not None), key=lambda i: axes[i] or 0
         )
-        values = values[(*(0 if axis is None else slice(None) for axis in axes), ...)]
+        values = _filled(values, definition)[
+            (*(0 if axis is None else slice(None) for axis in axes), ...)
+        ]
         values = values.transpose([sorted(order).index(i) for i in order])
         place = tuple(whole[i] for i in order)
         shape = self.blueprint.shape(name)
@@ -238,7 +240,7 @@ class Writer:
         # HDF5 may hold part of a chunk in its cache, so a variable takes one way or the other.
         single = all(axis is None or chunks[axis] == 1 for axis in axes[:2]) if chunks else False
         if not (self._h5py and aligned and single):
-            return [lambda: self._write(name, place, _filled(values, definition))]
+            return [partial(self._write, name, place, values)]
         return [
             partial(
                 self._write_chunk,
@@ -252,7 +254,7 @@ class Writer:
     def _write_chunk(self, name: str, offset: tuple[int, ...], values: Array) -> None:
         definition = self.blueprint.variables[name]
         assert definition.chunks
-        chunk = _filled(values, definition)
+        chunk = np.ascontiguousarray(values)
         if chunk.shape != definition.chunks:
             padding = [(0, n - m) for n, m in zip(definition.chunks, chunk.shape, strict=True)]
             chunk = np.pad(chunk, padding)
@@ -282,8 +284,8 @@ class Writer:
 
 
 def _filled(values: Array, definition: Definition) -> Array:
-    chunk = np.require(values, definition.dtype, ["C", "W"])
+    values = values.astype(definition.dtype, copy=False)
     fill = definition.attrs["_FillValue"]
     if fill == fill:
-        np.copyto(chunk, fill, where=np.isnan(chunk))
-    return chunk
+        np.copyto(values, fill, where=np.isnan(values))
+    return values

@@ -73,12 +73,12 @@ class ArchiveWorkspace:
         views = [run[2].view for run in runs]
         dtype = np.result_type(*{view.coding.dtype for view in views if view})
         out = np.empty((len(at), members, *tile.shape), dtype)
-        jobs = []
+        jobs, keep = [], len(at) < self.budget.time_chunk and len(grid.tiles) == 1
         for (column, part, holding, records), view in zip(runs, views, strict=True):
             assert view, f"{holding.file.path} is outside the planned window"
             target = out[part, column : column + 1] if files > 1 else out[part]
             jobs.append(
-                partial(view.read, self.storage, holding, records, tile.box, target, missing)
+                partial(view.read, self.storage, holding, records, tile.box, target, missing, keep)
             )
         self.threads.share(jobs, out.size >= SHARED_VALUES * len(jobs))
         return out.reshape(len(at), members, tile.size)

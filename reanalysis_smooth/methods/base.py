@@ -118,6 +118,7 @@ class Method:
     may_diverge = False
     run_up_cost = 1.0  # of a cycle that is not written, relative to one that is
     working_bytes = 32  # for each value of a tile in a batch
+    most_steps = 8192  # in a batch
     blas_threads: int | None = None  # None if it makes no matrix products; 0 for all the workers
 
     @classmethod

@@ -11,9 +11,9 @@ from reanalysis_smooth.plan.inputs import Archive
 
 _PROCESS_BYTES = 90_000_000  # the interpreter and the libraries
 _FILE_BYTES = 2500  # what is noted about each input
-_TASK_VALUES = 450_000  # enough to outweigh Python's share, few enough to stay in the cache
-_BATCH_VALUES = 16_000_000
-_MOST_STEPS = 8192
+# Threads queue for the interpreter after every array operation, so few large ones are quickest.
+_TASK_VALUES = 1_800_000
+_BATCH_VALUES = 8_000_000
 _SMALLEST_TILE = 2**20  # bytes that a task may always use
 _CHUNK_BYTES = (2**14, 2**23)  # input chunks in this range are kept for the output
 
@@ -126,12 +126,15 @@ def plan_budget(method: Method, archive: Archive, workers: int, memory: int) -> 
     largest = max(math.prod(tile) for tile in tiles.values())
     total = sum(grid.size for grid in method.fields)
     steps = min(
-        -(-_BATCH_VALUES // (total * members)), _TASK_VALUES // (largest * members), _MOST_STEPS
+        -(-_BATCH_VALUES // (total * members)),
+        _TASK_VALUES // (largest * members),
+        method.most_steps,
     )
     if total < workers * largest:
         steps = max(steps, 2 * workers)  # too few tiles to share, so the threads share the times
     steps = max(1, min(max(steps, time_chunk), most // largest))
-    target = min(_TASK_VALUES // members, most) // steps
+    member_files = max(len(series.labels) for series in archive.primary.series.values())
+    target = min(_TASK_VALUES * min(max(member_files, 1), 4) // members, most) // steps
     for grid in method.fields:
         points = min(target, total // (4 * workers))
         grid.tiles = cut(grid.shape, _grown(tiles[grid.name], grid.shape, points))

@@ -83,11 +83,9 @@ def _horizon(method: Method) -> int | None:
 def make_plan(config: Config, overwrite: bool = False, shard: tuple[int, int] = (0, 1)) -> Plan:
     storage = Storage()
     try:
-        path = config.output.path
-        first_run = not os.path.exists(
-            output_files.output_root(config) if path.kinds else path.format({})
+        survey, plan = survey_archive(
+            config, storage, thorough=overwrite or output_files.is_first_run(config)
         )
-        survey, plan = survey_archive(config, storage, thorough=overwrite or first_run)
         _check_names(plan.method)
         everything = output_files.list_outputs(plan.method, plan.archive.primary, plan.times)
         output_files.check_apart_from_inputs(config, plan.archive, everything)

@@ -28,6 +28,18 @@ def output_root(config: Config) -> str:
     )
 
 
+def is_first_run(config: Config) -> bool:
+    """Whether there is plainly no output yet."""
+    path = config.output.path
+    if not path.kinds and not is_folder(path):
+        return not os.path.exists(path.format({}))
+    try:
+        with os.scandir(output_root(config)) as entries:
+            return not any(entries)
+    except OSError:
+        return True
+
+
 def list_outputs(method: Method, primary: Catalog, times: Ticks) -> list[OutputFile]:
     """The files that hold these times, in time order."""
     config, pattern = method.config, method.config.output.path

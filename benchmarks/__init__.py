@@ -1,0 +1,1 @@
+"""rsmooth beside its peers. Run `python -m benchmarks --help`."""
