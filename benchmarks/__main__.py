@@ -7,10 +7,17 @@ import tempfile
 from pathlib import Path
 
 import reanalysis_smooth
-from benchmarks import decay
+from benchmarks import decay, ensembles, operations
 from benchmarks.measure import Bench
 
-BENCHMARKS = {function.__name__: function for function in (decay.dhm, decay.menks, decay.scaling)}
+BENCHMARKS = {
+    function.__name__: function
+    for function in (
+        *(decay.dhm, decay.menks, decay.scaling),
+        *(ensembles.lags, ensembles.members),
+        *(operations.reruns, operations.memory),
+    )
+}
 
 
 def main() -> None:

@@ -13,6 +13,8 @@ import deflate
 import h5py
 from isal import isal_zlib
 
+CORES = len(os.sched_getaffinity(0))
+
 
 def _chunks(paths: list[Path], names: list[str]) -> list[tuple[bytes, int]]:
     found = []
@@ -31,10 +33,9 @@ def _chunks(paths: list[Path], names: list[str]) -> list[tuple[bytes, int]]:
 
 
 def _on_all_cores(task: object, items: list[object]) -> float:
-    cores = len(os.sched_getaffinity(0))
-    with ThreadPoolExecutor(cores) as pool:
+    with ThreadPoolExecutor(CORES) as pool:
         started = time.perf_counter()
-        list(pool.map(lambda share: [task(item) for item in items[share::cores]], range(cores)))
+        list(pool.map(lambda share: [task(item) for item in items[share::CORES]], range(CORES)))
         return time.perf_counter() - started
 
 

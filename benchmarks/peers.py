@@ -85,6 +85,27 @@ def xarray(archive: Path, output: Path, names: list[str]) -> None:
             analysis.to_netcdf(output / file)
 
 
+def matmul(archive: Path, output: Path, names: list[str]) -> None:
+    """fbf over the whole interval, on a file for each member."""
+    import netCDF4
+    import numpy as np
+
+    x6 = None
+    for day in _backwards(archive):
+        files = sorted(os.listdir(archive / "analysis" / day))
+        inputs = [netCDF4.Dataset(archive / "analysis" / day / file) for file in files]
+        x6 = np.eye(len(files)) if x6 is None else x6
+        (output / day).mkdir()
+        (name,) = names
+        members = np.ma.stack([dataset[name][:] for dataset in inputs])
+        smoothed = (x6.T @ members.filled(0).reshape(len(files), -1)).reshape(members.shape)
+        for dataset, file, values, mask in zip(inputs, files, smoothed, members.mask, strict=True):
+            with dataset, _create_like(dataset, output / day / file, {name: name}) as out:
+                out[name][:] = np.ma.array(values, mask=mask)
+        with netCDF4.Dataset(archive / "transform" / f"{day}.nc") as transform:
+            x6 = transform["X5"][0].data @ x6
+
+
 def _call(*words: object) -> None:
     subprocess.run(list(map(str, words)), check=True)
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from reanalysis_smooth.errors import BusyError, ConfigError, DataError, RsmoothError, RunError
 
 if TYPE_CHECKING:
-    from reanalysis_smooth.api.functions import dhm, menks
+    from reanalysis_smooth.api.functions import dhm, enks, enrts, fbf, menks
     from reanalysis_smooth.engine.run import run
 
 __version__ = "0.1.0"
@@ -18,6 +18,9 @@ __all__ = [
     "RsmoothError",
     "RunError",
     "dhm",
+    "enks",
+    "enrts",
+    "fbf",
     "menks",
     "run",
 ]

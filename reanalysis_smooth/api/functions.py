@@ -32,3 +32,18 @@ def menks(
     """`dhm` with its uncertainty, from variances, spreads or members."""
     variances = {"analysis_variance": analysis_variance, "variance_increment": variance_increment}
     return smooth("menks", analysis=analysis, increment=increment, **variances, **keys)
+
+
+def fbf(analysis: Data, transform: Data, **keys: Any) -> Any:
+    """Apply later transforms to the members. `transform` is X5, or EnKF-C's Dataset of T and w."""
+    return smooth("fbf", analysis=analysis, transform=transform, **keys)
+
+
+def enks(analysis: Data, transform: Data, **keys: Any) -> Any:
+    """The same result as `fbf`, one transform after another."""
+    return smooth("enks", analysis=analysis, transform=transform, **keys)
+
+
+def enrts(analysis: Data | None = None, forecast: Data | None = None, **keys: Any) -> Any:
+    """Smooth members with no transforms: `enrts(analysis, forecast, radius="500 km")`."""
+    return smooth("enrts", analysis=analysis, forecast=forecast, **keys)

@@ -32,8 +32,18 @@ class Accepts:
 
 _CYCLING = ("cycle", "horizon", "gaps")
 _DECAYING = (*_CYCLING, "decay", "lag", "own_increment", "bias")
+_TRANSFORMING = Accepts(
+    (*_CYCLING, "decay", "lag", "inflation", "window_shift"),
+    needs=("analysis", "transform"),
+    may=("forecast",),
+    members=True,
+    varying_decay=False,
+)
 
 METHODS = {
     "dhm": Accepts(_DECAYING, ("decay",), two_of=STATES),
     "menks": Accepts(_DECAYING, ("decay",), two_of=STATES, may=VARIANCES),
+    "fbf": _TRANSFORMING,
+    "enks": _TRANSFORMING,
+    "enrts": Accepts((*_CYCLING, "decay", "ridge", "localisation"), two_of=STATES, members=True),
 }

@@ -8,6 +8,9 @@ from reanalysis_smooth.methods.base import Method
 _CLASSES = {
     "dhm": "decay.Dhm",
     "menks": "decay.Menks",
+    "fbf": "fbf.Fbf",
+    "enks": "fbf.Enks",
+    "enrts": "enrts.Enrts",
 }
 
 

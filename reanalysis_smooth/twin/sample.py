@@ -10,6 +10,9 @@ SEED = 1
 
 def write_sample(folder: Path) -> None:
     write_ocean(folder / "ocean", SEED, deflate=False)  # NetCDF-4 headers would outweigh the data
+    write_ocean(
+        folder / "ensemble", SEED, (2, 12, 14), 10, 16, means=False, ensemble=True, deflate=False
+    )
 
 
 if __name__ == "__main__":

@@ -1,0 +1,60 @@
+"""Long archives and large states."""
+
+import sys
+
+from benchmarks.archives import Layout, make
+from benchmarks.measure import PEERS, Bench, check_equal, table
+
+_OPEN_EACH = """
+import glob, sys, netCDF4
+for pattern in sys.argv[1:]:
+    for path in glob.glob(pattern):
+        netCDF4.Dataset(path).close()
+"""
+
+
+def reruns(bench: Bench) -> None:
+    rows = []
+    for days in bench.size((1000, 10_000), (3, 30)):
+        config = make(bench.folder / "archive", Layout((2, 8, 10), days))
+        plan = bench.rsmooth(config, "-n", repeats=1).seconds
+        first = bench.rsmooth(config, repeats=1).seconds
+        again = bench.rsmooth(config, fresh=False, repeats=2).seconds
+        inputs, outputs = (
+            bench.time([sys.executable, "-c", _OPEN_EACH, *patterns], repeats=2).seconds
+            for patterns in (config["inputs"].values(), [config["output"] / "*.nc"])
+        )
+        rows.append(
+            [days, plan, first, again, inputs, outputs, again / inputs, again / (inputs + outputs)]
+        )
+    header = [
+        "days",
+        "plan, s",
+        "first run, s",
+        "rerun, s",
+        "open inputs, s",
+        "open outputs, s",
+        "rerun ÷ inputs",
+        "rerun ÷ both",
+    ]
+    table("Daily files of 160 values", header, rows)
+
+
+def memory(bench: Bench) -> None:
+    """A quarter-degree ocean. Its carried state, in float64, is 1.77 GB."""
+    archive = bench.folder / "archive"
+    layout = Layout(bench.size((75, 1021, 1442), (2, 30, 40)), bench.size(4, 2), deflate=True)
+    config = make(archive, layout, distinct=1)
+    peer = bench.time(
+        [*PEERS, "netcdf4", archive, archive / "peer", *layout.names], archive / "peer", 1
+    )
+    rows = [["netCDF4 loop", peer.seconds, peer.seconds / layout.cycles, peer.peak, peer.own]]
+    for limit in ("16GB", "2GB", "440MB"):
+        own = bench.rsmooth(config, "--memory", limit, repeats=1)
+        check_equal(config["output"], archive / "peer", layout.names)
+        rows.append(
+            [f"--memory {limit}", own.seconds, own.seconds / layout.cycles, own.peak, own.own]
+        )
+    table(
+        "Quarter-degree ocean", ["", "seconds", "per cycle", "peak MB", "not file pages, MB"], rows
+    )

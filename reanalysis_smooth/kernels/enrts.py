@@ -1,0 +1,42 @@
+"""The ensemble Rauch–Tung–Striebel smoother (Cosme et al. 2012, Eq. 28 and 31), with a ridge."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+_RANK_CUT = 1e-12
+
+
+def anomalies(members: Array, axis: int) -> Array:
+    """Departures from the mean in float64; exactly zero where all members are equal."""
+    departures = np.subtract(members, members.take([0], axis), dtype=np.float64)
+    departures -= departures.mean(axis=axis, keepdims=True)
+    return departures
+
+
+def scaled_rows(forecast: Array, smoothed: Array, usable: Array | None) -> tuple[Array, Array]:
+    """Z = (F − its mean) / sd and D = (S − F) / sd, zero where masked or without spread.
+
+    forecast, smoothed: (members, points).
+    """
+    z, d = anomalies(forecast, 0), np.subtract(smoothed, forecast, dtype=np.float64)
+    sd = np.sqrt(np.einsum("mp,mp->p", z, z) / (len(z) - 1))
+    unused = ~(sd > 0) | np.isnan(d[0])
+    if usable is not None:
+        unused |= ~usable
+    sd[unused] = 1
+    for rows in (z, d):
+        rows /= sd
+        np.copyto(rows, 0, where=unused)
+    return z, d
+
+
+def weights(gram: Array, pull: Array, ridge: float) -> Array:
+    """C = (G + ridge · tr(G) / (N − 1) · I)⁺ B, for stacks of G = Zᵀ W Z and B = Zᵀ W D."""
+    size = gram.shape[-1]
+    level = np.trace(gram, axis1=-2, axis2=-1)[..., None, None] / (size - 1)
+    if ridge > _RANK_CUT * size * 1e3:
+        return np.linalg.solve(gram + np.where(level > 0, ridge * level, 1) * np.eye(size), pull)
+    return np.linalg.pinv(gram + ridge * level * np.eye(size), _RANK_CUT, hermitian=True) @ pull

@@ -1,0 +1,111 @@
+"""Ensembles by water column, for methods whose weights differ from column to column."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from reanalysis_smooth.fields import Array, Field, Tile
+from reanalysis_smooth.kernels.transforms import between_nodes
+from reanalysis_smooth.methods.base import Workspace
+
+BLOCK_VALUES = 2**20  # in the N × N matrices of one task's columns
+
+
+class Staged:
+    """One time of an ensemble as (levels, columns, members): files come by level, not by column."""
+
+    def __init__(
+        self, work: Workspace, grid: Field, horizontal: tuple[str, ...], width: int, dtype: Any
+    ) -> None:
+        self.grid = grid
+        self.order = [*(d for d in grid.dims if d not in horizontal), *horizontal]
+        sizes = [grid.shape[grid.dims.index(dim)] for dim in self.order]
+        columns = math.prod(sizes[len(sizes) - len(horizontal) :])
+        self.values = work.allocate((grid.size // columns, columns, width), dtype)
+        self._as_field = self.values.reshape(*sizes, width).transpose(
+            len(sizes), *map(self.order.index, grid.dims)
+        )
+
+    def _part(self, tile: Tile, members: slice) -> Array:
+        place: Any = (members, *tile.box)
+        return self._as_field[place]
+
+    def put(self, tile: Tile, block: Array, members: slice = slice(None)) -> None:
+        self._part(tile, members)[...] = block.reshape(len(block), *tile.shape)
+
+    def get(self, tile: Tile, members: slice = slice(None)) -> Array:
+        return self._part(tile, members).copy().reshape(-1, tile.size)
+
+    def by_column(self, array: Array) -> Array:
+        """An array that broadcasts to the field, as (levels, columns)."""
+        whole = np.broadcast_to(array, self.grid.shape).transpose(
+            [self.grid.dims.index(d) for d in self.order]
+        )
+        return whole.reshape(self.values.shape[:2])
+
+
+@dataclass(frozen=True)
+class Lattice:
+    """Columns on one or two axes, with matrices known at every `stride`-th.
+
+    Past the last node its matrix is held, or on a periodic axis blended with the first node's.
+    """
+
+    shape: tuple[int, ...]
+    stride: int
+    periodic: tuple[bool, ...]
+
+    @property
+    def nodes(self) -> tuple[int, ...]:
+        return tuple((length - 1) // self.stride + 1 for length in self.shape)
+
+    def blocks(self, members: int) -> list[slice]:
+        """Ranges of the first axis, each a task's worth."""
+        rows = max(1, BLOCK_VALUES // (members**2 * math.prod(self.shape[1:])))
+        if self.stride > 1 and rows >= self.stride:
+            rows -= rows % self.stride
+        return [
+            slice(start, min(start + rows, self.shape[0]))
+            for start in range(0, self.shape[0], rows)
+        ]
+
+    def columns(self, rows: slice) -> slice:
+        width = math.prod(self.shape[1:])
+        return slice(rows.start * width, rows.stop * width)
+
+    def matrices(self, rows: slice, read_nodes: Callable[[slice], Array]) -> Array:
+        """The matrix of each column of these rows, (columns, N, N), from rows of nodes."""
+        stride, count = self.stride, self.nodes[0]
+        if stride == 1:
+            nodes = read_nodes(rows)
+            return nodes.reshape(-1, *nodes.shape[-2:])
+        first, last = rows.start // stride, (rows.stop - 1) // stride + 1
+        nodes = read_nodes(slice(first, min(last + 1, count)))
+        if last == count:
+            nodes = np.concatenate(
+                [nodes, read_nodes(slice(0, 1)) if self.periodic[0] else nodes[-1:]]
+            )
+        size = nodes.shape[-1]
+        points = between_nodes(nodes.reshape(len(nodes), -1), stride)
+        points = points[rows.start - first * stride : rows.stop - first * stride]
+        if len(self.shape) == 2:
+            points = points.reshape(len(points), -1, size * size)
+            beyond = points[:, :1] if self.periodic[1] else points[:, -1:]
+            points = between_nodes(np.concatenate([points, beyond], axis=1), stride)[
+                :, : self.shape[1]
+            ]
+        return points.reshape(-1, size, size)
+
+
+def wraps(grid: Field, dim: str, periodic: tuple[str, ...]) -> bool:
+    """Whether an axis is said to be periodic, or is a longitude that goes all the way round."""
+    lon = grid.of_kind("lon")
+    if dim in periodic or not lon or lon.dims != (dim,) or len(lon.values) < 3:
+        return dim in periodic
+    first, last, step = lon.values[0], lon.values[-1], lon.values[-1] - lon.values[-2]
+    return any(
+        abs((end - first + 180) % 360 - 180) < 0.01 * abs(step) for end in (last, last + step)
+    )

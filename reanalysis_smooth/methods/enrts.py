@@ -1,0 +1,192 @@
+"""enrts: regress each ensemble on the next forecast, so that no transform is needed."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from reanalysis_smooth.config.settings import Config
+from reanalysis_smooth.errors import DivergedError, warn
+from reanalysis_smooth.fields import Array, Field, Tile
+from reanalysis_smooth.kernels import enrts as kernel
+from reanalysis_smooth.methods import checks
+from reanalysis_smooth.methods.base import Batch, Method, Problem, Tally, Workspace
+from reanalysis_smooth.methods.ensemble import EnsembleMethod
+from reanalysis_smooth.methods.localisation import LocalWeights, Mesh, find_meshes
+from reanalysis_smooth.methods.states import States, state_roles
+from reanalysis_smooth.times.calendar import Ticks
+from reanalysis_smooth.times.pairing import Roles
+
+# The RMS correction over the RMS analysis spread; healthy runs stay under 3.
+_SUSPECT, _DIVERGED = 5, 30
+
+
+def _sizes(correction: Array, anomalies: Array) -> Array:
+    """Sums of squares of both, over the points that are not masked."""
+    masked = np.isnan(anomalies)
+    if masked.any():
+        correction, anomalies = correction[~masked], anomalies[~masked]
+    return np.array([np.vdot(correction, correction), np.vdot(anomalies, anomalies)])
+
+
+class Enrts(EnsembleMethod):
+    joint = True
+    may_diverge = True
+    working_bytes = 56
+
+    @classmethod
+    def variant(cls, config: Config) -> type[Method]:
+        return LocalEnrts if config.localisation else Enrts
+
+    @classmethod
+    def roles(cls, config: Config) -> Roles:
+        roles = state_roles(config.inputs)
+        return replace(roles, update=tuple(dict.fromkeys((*roles.update, *roles.state))))
+
+    def stored_members(self, states: States, at: Ticks) -> Array:
+        return states.members("analysis", at)
+
+    def verify(self, work: Workspace, updates: Ticks) -> None:
+        checks.check_redundant_roles(self, work, updates)
+
+    def begin(self, work: Workspace, updates: Ticks) -> None:
+        self.later: int | None = None  # the cycle whose weights are held
+        self.weights = np.zeros((self.size, self.size))
+
+    def step(self, work: Workspace, batch: Batch) -> None:
+        for position, update, wanted in batch.backwards():
+            with np.errstate(over="ignore", invalid="ignore"):
+                self.step_back(work, np.array([position]), update, wanted)
+            self.later = position if update else self.later
+
+    def damping(self, gamma: Array, at: Ticks) -> Array:
+        return gamma ** (
+            ((self.later or 0) - at[0]) / self.clock.cycle if self.later is not None else 0
+        )
+
+    def gamma(self, grid: Field) -> Array:
+        return self.problem.gammas.get(grid.name, np.ones(()))
+
+    def step_back(self, work: Workspace, at: Ticks, update: bool, wanted: bool) -> None:
+        def task(item: tuple[Field, Tile]) -> tuple[Array, Array | int]:
+            grid, tile = item
+            states = States(self, work, grid, tile)
+            analysis = states.members("analysis", at)[0]
+            anomalies = kernel.anomalies(analysis, 0)
+            smoothed = self.weights.T @ anomalies
+            smoothed *= self.damping(tile.take(self.gamma(grid)), at)
+            sizes, sums = _sizes(smoothed, anomalies), 0
+            smoothed += analysis
+            if update:
+                z, d = kernel.scaled_rows(states.members("forecast", at)[0], smoothed, states.wet)
+                sums = np.stack([z @ z.T, z @ d.T])  # type: ignore[assignment]
+            if wanted:
+                self.emit(states, at, smoothed[None])
+            return sizes, sums
+
+        sizes, sums = zip(*work.map(task, self.tiles()), strict=True)
+        self.watch(work, at, self.by_field(sizes))
+        if update:
+            gram, pull = np.sum(sums, axis=0)
+            self.weights = kernel.weights(gram, pull, self.config.ridge)
+
+    def watch(self, work: Workspace, at: Ticks, sizes: dict[str, Array]) -> None:
+        for name, (correction, spread) in sizes.items():
+            ratio = float(np.sqrt(correction / spread * (1 - 1 / self.size))) if spread else 0
+            if not ratio <= _DIVERGED:
+                raise DivergedError(
+                    f"enrts diverged: at {self.clock.show(at[0])} the correction to '{name}' is "
+                    f"{ratio:.3g} times its spread, so no output of this run is kept",
+                    self._remedy(),
+                )
+            work.peak("correction", ratio)
+
+    def _remedy(self) -> str:
+        ridge = self.config.ridge
+        return (
+            f"raise ridge from {ridge:g} to {max(0.1, 3 * ridge):g} or more, or add decay: "
+            f"{{gamma: 0.9}}"
+        )
+
+    def conclude(self, tally: Tally) -> None:
+        if (ratio := tally.peaks.get("correction", 0)) > _SUSPECT:
+            warn(
+                f"a correction reached {ratio:.1f} times the analysis spread, which is close to "
+                f"divergence; {self._remedy()}"
+            )
+
+
+class LocalEnrts(Enrts):
+    """Each column holds Z in its first N values. The last N hold A, then S, then D."""
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self.meshes, self.metric = find_meshes(self.config, self.fields)
+        self.halves = slice(0, self.size), slice(self.size, None)
+
+    def carried_bytes(self) -> int:
+        return LocalWeights.carried_bytes(self.meshes, self.size)
+
+    def begin(self, work: Workspace, updates: Ticks) -> None:
+        super().begin(work, updates)
+        assert self.config.localisation
+        self.local = LocalWeights(
+            work, self.meshes, self.metric, self.config.localisation.radius.amount, self.size
+        )
+        self.gammas = {
+            grid.name: self.local.staged[grid.name].by_column(gamma)
+            if (gamma := self.gamma(grid)).ndim
+            else gamma
+            for grid in self.fields
+        }
+
+    def step_back(self, work: Workspace, at: Ticks, update: bool, wanted: bool) -> None:
+        first, second = self.halves
+
+        def load(item: tuple[Field, Tile]) -> None:
+            members = States(self, work, *item).members("analysis", at)[0]
+            self.local.staged[item[0].name].put(item[1], members, second)
+
+        def store(item: tuple[Field, Tile]) -> None:
+            states, staged = States(self, work, *item), self.local.staged[item[0].name]
+            smoothed = staged.get(item[1], second)
+            if update:
+                z, d = kernel.scaled_rows(states.members("forecast", at)[0], smoothed, states.wet)
+                staged.put(item[1], z, first)
+                staged.put(item[1], d, second)
+            if wanted:
+                self.emit(states, at, smoothed[None])
+
+        work.map(load, self.tiles())
+        if self.later is not None:
+            blocks = [
+                (mesh, rows) for mesh in self.meshes for rows in mesh.lattice.blocks(self.size)
+            ]
+            results = work.map(partial(self._correct, at), blocks)
+            self.watch(
+                work,
+                at,
+                {
+                    g.name: np.sum([r[g.name] for r in results if g.name in r], axis=0)
+                    for g in self.fields
+                },
+            )
+        work.map(store, self.tiles())
+        if update:
+            work.map(partial(self.local.solve, ridge=self.config.ridge), self.local.targets)
+
+    def _correct(self, at: Ticks, block: tuple[Mesh, slice]) -> dict[str, Array]:
+        mesh, rows = block
+        weights, columns = self.local.at_columns(mesh, rows), mesh.lattice.columns(rows)
+        sizes = {}
+        for grid in mesh.fields:
+            members = (
+                self.local.staged[grid.name].values[:, columns, self.halves[1]].transpose(1, 0, 2)
+            )
+            anomalies = kernel.anomalies(members, 2)
+            correction = anomalies @ weights
+            gamma = self.gammas[grid.name]
+            correction *= self.damping(gamma[:, columns].T[..., None] if gamma.ndim else gamma, at)
+            sizes[grid.name] = _sizes(correction, anomalies)
+            members += correction
+        return sizes

@@ -1,0 +1,85 @@
+"""What the methods that smooth members have in common."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from reanalysis_smooth.fields import Array, Field, Tile
+from reanalysis_smooth.kernels.transforms import Chain, apply_chain
+from reanalysis_smooth.methods import checks
+from reanalysis_smooth.methods.base import Estimate, Method, Problem, Workspace
+from reanalysis_smooth.methods.states import States
+from reanalysis_smooth.times.calendar import Ticks
+
+CACHED_VALUES = 2**18  # so that the float64 copies round a product stay in the cache
+
+
+def sample_spread(members: Array) -> Array:
+    """For each time, the summed variance of a few hundred points; enough to see a collapse."""
+    sample = members[..., :: max(1, members.shape[-1] // 251)]
+    return np.nansum(sample.var(axis=1, dtype=np.float64), axis=-1)
+
+
+class EnsembleMethod(Method):
+    ensemble = True
+    blas_threads = 1
+    working_bytes = 16
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self.size = checks.require_ensemble(problem, (*self.used.state, *self.used.update))
+        self.most_steps = max(1, min(self.most_steps, 2**22 // self.size**2))
+        if not self.writes_members:
+            self.working_bytes *= 3
+
+    def precision(self, grid: Field) -> np.dtype[Any]:
+        """The members' type; a spread taken from rounded members would lose digits."""
+        return grid.dtype if self.writes_members else np.dtype(np.float64)
+
+    def stored_members(self, states: States, at: Ticks) -> Array:
+        return states.stored(self.used.state[0], at)
+
+    def emit(self, states: States, at: Ticks, smoothed: Array) -> None:
+        analysis = self.stored_members(states, at) if states.work.needs_analysis else None
+        states.work.emit(states.grid, at, states.tile, Estimate(smoothed, analysis))
+
+    def apply_everywhere(
+        self, work: Workspace, at: Ticks, chains: Mapping[str, Sequence[Chain]]
+    ) -> None:
+        """Smooth every point of each time with that time's N × N matrices."""
+
+        def task(item: tuple[Field, Tile]) -> Array:
+            grid, tile = item
+            states = States(self, work, grid, tile)
+            members = self.stored_members(states, at)
+            smoothed = np.empty(members.shape, self.precision(grid))
+            width = max(256, CACHED_VALUES // self.size)
+            for row, chain in enumerate(chains[grid.name]):
+                for start in range(0, tile.size, width):
+                    block = members[row, :, start : start + width].astype(np.float64)
+                    smoothed[row, :, start : start + width] = apply_chain(block, chain, _on_rows)
+            spreads = np.stack([sample_spread(members), sample_spread(smoothed)])
+            self.emit(states, at, smoothed)
+            return spreads
+
+        if len(at):
+            self.note_collapse(work, work.map(task, self.tiles()))
+
+    def by_field(self, results: Sequence[Array]) -> dict[str, Array]:
+        """Sum what the tasks for `tiles()` returned, for each field."""
+        sums: dict[str, Any] = {}
+        for (grid, _), result in zip(self.tiles(), results, strict=True):
+            sums[grid.name] = sums.get(grid.name, 0) + result
+        return sums
+
+    def note_collapse(self, work: Workspace, spreads: Sequence[Array]) -> None:
+        for before, after in self.by_field(spreads).values():
+            work.peak(
+                "collapse",
+                float(np.sqrt(before / np.maximum(after, 1e-12 * before + 1e-300)).max()),
+            )
+
+
+def _on_rows(members: Array, transform: Array) -> Array:
+    return transform.T @ members

@@ -1,0 +1,154 @@
+"""Read a filter's transforms, in any of the ways they are stored, as X5."""
+
+import numpy as np
+
+from reanalysis_smooth.errors import ConfigError, DataError
+from reanalysis_smooth.fields import Array, Field
+from reanalysis_smooth.kernels import transforms as kernel
+from reanalysis_smooth.methods.base import Problem, Workspace
+from reanalysis_smooth.methods.columns import Lattice, wraps
+
+STORED_AS = (("X5",), ("transform",), ("T", "w"))
+_SUM_TOLERANCE = 2e-3  # generous for float32, and far below what a transposed matrix shows
+
+
+class Transforms:
+    def __init__(self, problem: Problem, members: int) -> None:
+        tables, config = problem.tables["transform"], problem.config
+        self.key = "T" if "T" in tables else next(iter(tables))
+        self.table = table = tables[self.key]
+        self.inflation, self.show = config.inflation, problem.timeline.clock.show
+        self.from_enkfc = self.key == "T" or table.dims[-2:] == ("m1", "m2")
+        self.transposed = self.from_enkfc or table.dims[-2:] == ("member_out", "member_in")
+        if table.shape[-2:] != (members, members) or (
+            "w" in tables and tables["w"].shape != table.shape[:-1]
+        ):
+            hybrid = self.key == "T" and table.shape[-2:-1] != table.shape[-1:]
+            raise DataError(
+                f"{table.where} has the shape {table.shape}, but the analysis has {members} "
+                "members",
+                "a hybrid ensemble's transforms cannot be applied; use enrts or menks"
+                if hybrid
+                else "give the transforms of this ensemble, with the two member dimensions last",
+            )
+        if self.from_enkfc and "inflation" in config.places:
+            raise ConfigError(
+                f"{config.at('inflation')}: inflation: EnKF-C's transforms ({table.where}) never "
+                "include it",
+                "remove this key",
+            )
+        self.horizontal: dict[str, tuple[str, ...]] = {}
+        self.lattice: Lattice | None = None
+        if len(table.shape) > 2:
+            lattices = [self._lattice(grid, config.grid.periodic) for grid in problem.fields]
+            if len({lattice.shape for lattice in lattices}) > 1:
+                raise DataError(
+                    f"{table.where} cannot serve variables on different grids",
+                    "smooth each grid apart",
+                )
+            self.lattice = lattices[0]
+
+    def _lattice(self, grid: Field, periodic: tuple[str, ...]) -> Lattice:
+        table = self.table
+        dims, nodes = table.dims[:-2], table.shape[:-2]
+        try:
+            stride = max(1, int(np.ravel(table.attrs.get("stride", 1))[0]))
+        except ValueError:
+            raise DataError(
+                f"{table.where} has a stride that is no number", "correct that attribute"
+            ) from None
+        named = set(dims) <= set(grid.dims)
+        horizontal = (
+            dims if named else (grid.dims if self.from_enkfc else grid.horizontal)[-len(dims) :]
+        )
+        sizes = tuple(grid.shape[grid.dims.index(dim)] for dim in horizontal)
+        # EnKF-C never wraps its first axis.
+        wrapping = [
+            wraps(grid, dim, periodic) and not (self.from_enkfc and dim != horizontal[-1])
+            for dim in horizontal
+        ]
+        lattice = Lattice(sizes, stride, tuple(wrapping))
+        if lattice.nodes != nodes or len(nodes) > 2:
+            raise DataError(
+                f"{table.where} is on a grid of {dict(zip(dims, nodes, strict=True))}, but "
+                f"'{grid.name}' "
+                f"with stride {stride} needs {dict(zip(horizontal, lattice.nodes, strict=True))}",
+                "give the transforms of this grid, and name their dimensions with "
+                "inputs.transform.dims",
+            )
+        if (
+            not named
+            and not self.from_enkfc
+            and len(set(nodes)) < len(nodes)
+            and not set(dims) & set(horizontal)
+        ):
+            raise DataError(
+                f"{table.where}: cannot tell which of {dims} is which of {horizontal}",
+                "say so in inputs.transform.dims",
+            )
+        if not named and any(
+            dim in grid.dims and dim != own for dim, own in zip(dims, horizontal, strict=True)
+        ):
+            raise DataError(
+                f"{table.where}: {dims} do not pair with {horizontal}",
+                "name them with inputs.transform.dims",
+            )
+        self.horizontal[grid.name] = horizontal
+        return lattice
+
+    def read(
+        self, work: Workspace, at: int, rows: slice | None = None, as_applied: bool = False
+    ) -> Array:
+        """X5, (N, N) or (columns, N, N). Unless `as_applied`, it is without the inflation."""
+
+        def stored(nodes: slice | None) -> Array:
+            box = None if nodes is None else (nodes,)
+            values = work.table("transform", self.key, at, box)
+            if self.key == "T":
+                values += work.table("transform", "w", at, box)[..., None, :]
+            if self.transposed:
+                values = np.ascontiguousarray(np.swapaxes(values, -1, -2))
+            self._check(work, at, values)
+            values = kernel.mean_preserving(values)
+            return (
+                values
+                if as_applied or self.inflation == 1
+                else kernel.without_inflation(values, self.inflation)
+            )
+
+        return self.lattice.matrices(rows, stored) if self.lattice and rows else stored(None)
+
+    def _check(self, work: Workspace, at: int, values: Array) -> None:
+        def refuse(problem: str, fix: str) -> DataError:
+            return DataError(
+                f"{work.where('transform', self.key, at)}: the transform at {self.show(at)} "
+                f"{problem}",
+                fix,
+            )
+
+        sums = kernel.column_sums(values)
+        if np.isnan(sums).any():
+            absent = np.isnan(values).all(axis=(-2, -1))
+            if values.ndim == 2 or np.isnan(sums[~absent]).any():
+                raise refuse("has missing values", "repair the file")
+            values[absent], sums[absent] = np.eye(values.shape[-1]), 1  # a local filter skips land
+        if self.from_enkfc:
+            return
+        if (off := np.abs(sums - 1).max(axis=-1) > _SUM_TOLERANCE).any():
+            if values.ndim > 2 and not values[off].any():
+                values[off] = np.eye(values.shape[-1])  # or leaves zeros there
+                return
+            if np.abs(values[off].sum(axis=-1) - 1).max() < _SUM_TOLERANCE:
+                one, other = self.table.dims[-2:]
+                swap = (
+                    f"{{{one}: member_in, {other}: member_out}}"
+                    if self.transposed
+                    else f"{{{one}: member_out, {other}: member_in}}"
+                )
+                raise refuse(
+                    "is transposed: its rows sum to 1, not its columns",
+                    f"add dims: {swap} to inputs.transform",
+                )
+            raise refuse(
+                "has columns that do not sum to 1", "give X5 such that analysis = forecast × X5"
+            )
