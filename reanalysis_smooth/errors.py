@@ -1,9 +1,12 @@
 """How every layer reports trouble: errors with exit codes, warnings, and interruption."""
 
 import logging
+import signal
+import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Any
 
 log = logging.getLogger("rsmooth")
 
@@ -60,6 +63,25 @@ def checkpoint() -> None:
     """Stop here if a signal has arrived."""
     if signals_received:
         raise Interrupted
+
+
+@contextmanager
+def signals_deferred() -> Iterator[None]:
+    """Deliver SIGINT and SIGTERM only at a checkpoint, never in the middle of a write."""
+    handlers: dict[int, Any] = {}
+    if threading.current_thread() is threading.main_thread():
+        for number in (signal.SIGINT, signal.SIGTERM):
+            if callable(signal.getsignal(number)):
+                handlers[number] = signal.signal(number, lambda n, _: signals_received.append(n))
+    try:
+        yield
+    finally:
+        for own, handler in handlers.items():
+            signal.signal(own, handler)
+        if signals_received and signals_received[0] in handlers:
+            first = signals_received[0]
+            signals_received.clear()
+            handlers[first](first, None)
 
 
 _collected: ContextVar[list[str] | None] = ContextVar("warnings", default=None)

@@ -3,7 +3,7 @@
 import errno
 import os
 import pickle
-import re
+import threading
 from collections import OrderedDict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -14,6 +14,7 @@ import numpy as np
 
 from reanalysis_smooth.archive import codec, library
 from reanalysis_smooth.archive.blueprint import Blueprint, Definition
+from reanalysis_smooth.archive.targets import Hdf5Target, NetcdfTarget
 from reanalysis_smooth.errors import RsmoothError, RunError
 from reanalysis_smooth.fields import Array, Box, boxes
 
@@ -43,9 +44,7 @@ def writing(path: str, probe: str | None = None) -> Iterator[None]:
         raise
     except (OSError, RuntimeError) as error:
         code = getattr(error, "errno", None)
-        if quoted := re.search(r"errno = (\d+)", str(error)):
-            code = int(quoted[1])
-        elif (probe and "NetCDF" in str(error)) or (isinstance(error, PermissionError) and probe):
+        if probe and ("NetCDF" in str(error) or isinstance(error, PermissionError)):
             code = _probe(probe)  # the library reports any failure as "HDF error" or EACCES
         reason = os.strerror(code) if code and code > 0 else str(error)
         cause, fix = _FIXES.get(
@@ -144,80 +143,37 @@ class Writer:
         self, path: str, temporary: str, blueprint: Blueprint, skeletons: Skeletons
     ) -> None:
         self.path, self.temporary, self.blueprint = path, temporary, blueprint
-        self._h5py = library.hdf5()
-        self._file: Any = None
-        self._variables: dict[str, Any] = {}
-        with writing(path, temporary):
-            skeletons.create(temporary, blueprint)
+        self._kind = Hdf5Target if library.hdf5() else NetcdfTarget
+        self._target: Any = None
+        self._opening = threading.Lock()
+        self._users = 0
+        try:
+            with writing(path, temporary):
+                skeletons.create(temporary, blueprint)
+            with self._open() as target:
+                target.prepare({name: _portable(value) for name, value in blueprint.attrs.items()})
+                for name, definition in blueprint.variables.items():
+                    for box, values in definition.pieces() if definition.pieces else ():
+                        target.write(name, box, values)
+        except BaseException:
+            self.abandon()
+            raise
+
+    @contextmanager
+    def _open(self) -> Iterator[Any]:
+        with writing(self.path, self.temporary):
+            with self._opening:
+                self._target = self._target or self._kind(self.temporary, self.blueprint)
+                self._users += 1
             try:
-                self._begin()
-            except BaseException:
-                self.abandon()
-                raise
-
-    def _begin(self) -> None:
-        blueprint = self.blueprint
-        with library.LOCK:
-            for name, value in blueprint.attrs.items():
-                self._set_attribute(name, _portable(value))
-            for name, definition in blueprint.variables.items():
-                if self._h5py and blueprint.unlimited in definition.dims:
-                    self._variable(name).set_extent(blueprint.shape(name))
-        for name, definition in blueprint.variables.items():
-            for box, values in definition.pieces() if definition.pieces else ():
-                self._write(name, box, values)
-
-    def _open(self) -> Any:
-        if self._file is None and self._h5py:
-            access = self._h5py.h5p.create(self._h5py.h5p.FILE_ACCESS)
-            access.set_fclose_degree(self._h5py.h5f.CLOSE_STRONG)
-            access.set_file_locking(False, True)
-            self._file = self._h5py.h5f.open(
-                os.fsencode(self.temporary), self._h5py.h5f.ACC_RDWR, access
-            )
-        elif self._file is None:
-            self._file = library.open_dataset(self.temporary, "a")
-        return self._file
-
-    def _variable(self, name: str) -> Any:
-        if name not in self._variables and self._h5py:
-            alone = name in self.blueprint.dims and self.blueprint.variables[name].dims[:1] != (
-                name,
-            )
-            stored = f"_nc4_non_coord_{name}" if alone else name
-            self._variables[name] = self._h5py.h5d.open(self._open(), stored.encode())
-        elif name not in self._variables:
-            self._variables[name] = self._open().variables[name]
-        return self._variables[name]
-
-    def _set_attribute(self, name: str, value: Any) -> None:
-        h5py, file = self._h5py, self._open()
-        if not h5py:
-            file.setncattr(name, value)
-            return
-        text = isinstance(value, bytes)
-        array = np.asarray(value) if text else np.atleast_1d(value)
-        kind = h5py.h5t.py_create(array.dtype)
-        if text:
-            kind = kind.copy()
-            kind.set_strpad(h5py.h5t.STR_NULLTERM)
-        space = h5py.h5s.create_simple(array.shape)
-        h5py.h5a.create(file, name.encode(), kind, space).write(array, mtype=kind)
+                yield self._target
+            finally:
+                with self._opening:
+                    self._users -= 1
 
     def _write(self, name: str, box: Box, values: Array) -> None:
-        with library.LOCK, writing(self.path, self.temporary):
-            variable = self._variable(name)
-            if not self._h5py:
-                variable[box or ...] = values
-            elif values.dtype.kind in "OU" or values.shape != variable.shape:
-                text = values.dtype.kind == "U"
-                self._h5py.Dataset(variable)[box or ...] = values.astype(object) if text else values
-            else:
-                everything, kind = (
-                    self._h5py.h5s.ALL,
-                    variable.get_type() if values.dtype.kind == "S" else None,
-                )
-                variable.write(everything, everything, np.require(values, requirements="C"), kind)
+        with self._open() as target:
+            target.write(name, box, values)
 
     def put(self, name: str, start: int, box: Box, values: Array) -> list[Callable[[], None]]:
         """The jobs that store `values`, of shape (times, members, *box). They overwrite its NaNs."""
@@ -239,7 +195,7 @@ class Writer:
         )
         # HDF5 may hold part of a chunk in its cache, so a variable takes one way or the other.
         single = all(axis is None or chunks[axis] == 1 for axis in axes[:2]) if chunks else False
-        if not (self._h5py and aligned and single):
+        if not (self._kind.takes_chunks and aligned and single):
             return [partial(self._write, name, place, values)]
         return [
             partial(
@@ -259,24 +215,17 @@ class Writer:
             padding = [(0, n - m) for n, m in zip(definition.chunks, chunk.shape, strict=True)]
             chunk = np.pad(chunk, padding)
         stored = codec.encode(chunk, definition.level, definition.shuffle)
-        with library.LOCK, writing(self.path):
-            self._variable(name).write_direct_chunk(offset, stored)
+        with self._open() as target:
+            target.write_chunk(name, offset, stored)
 
     def close(self) -> None:
-        """Close the file; a later `put` opens it again."""
-        with library.LOCK, writing(self.path, self.temporary):
-            file, self._file = self._file, None
-            try:
-                if self._h5py and file:
-                    self._h5py.h5f.flush(file)  # closing alone would hide a full disk
-            finally:
-                self._variables.clear()
-                if file is not None:
-                    file.close()
+        """Close the file unless another thread is writing to it. A later `put` opens it again."""
+        with self._opening, writing(self.path, self.temporary):
+            if self._target and not self._users:
+                target, self._target = self._target, None
+                target.close()
 
     def abandon(self) -> None:
-        with suppress(OSError):
-            os.truncate(self.temporary, 0)  # on a full disk, HDF5 needs room to close
         with suppress(RunError):
             self.close()
         with suppress(OSError):

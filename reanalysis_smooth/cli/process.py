@@ -73,6 +73,9 @@ def command(verbosity: int = 0) -> Iterator[None]:
         sys.stdout.reconfigure(errors="surrogateescape")  # type: ignore[union-attr]
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _on_signal)
+    sys.unraisablehook = lambda info: (
+        None if errors.signals_received else sys.__unraisablehook__(info)
+    )
     try:
         with errors.collecting_warnings():
             yield

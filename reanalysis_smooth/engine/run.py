@@ -21,6 +21,7 @@ from reanalysis_smooth.errors import (
     collecting_warnings,
     counted,
     log,
+    signals_deferred,
     warn,
 )
 from reanalysis_smooth.methods import finish
@@ -183,7 +184,8 @@ def _write(
     tally: Tally,
 ) -> None:
     recorder = _Recorder(listener, at_once=not plan.method.may_diverge)
-    with claims.claiming(output_root(plan.method.config), (o.path for o in plan.to_write)) as claim:
+    root, paths = output_root(plan.method.config), [output.path for output in plan.to_write]
+    with signals_deferred(), claims.claiming(root, paths) as claim:
         try:
             with job.blas_limit(), job.workspace() as work:
                 plan.method.verify(work, stretches[0].updates)

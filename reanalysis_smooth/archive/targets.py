@@ -1,0 +1,158 @@
+"""An open output file, through h5py or through netCDF4 alone."""
+
+import os
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from reanalysis_smooth.archive import library
+from reanalysis_smooth.archive.blueprint import Blueprint
+from reanalysis_smooth.fields import Array, Box
+
+
+class NetcdfTarget:
+    takes_chunks = False
+
+    def __init__(self, path: str, blueprint: Blueprint) -> None:
+        with library.LOCK:
+            self.dataset = library.open_dataset(path, "a")
+
+    def prepare(self, attrs: dict[str, Any]) -> None:
+        with library.LOCK:
+            self.dataset.setncatts(attrs)
+
+    def write(self, name: str, box: Box, values: Array) -> None:
+        with library.LOCK:
+            self.dataset.variables[name][box or ...] = values
+
+    def close(self) -> None:
+        with library.LOCK:
+            self.dataset.close()
+
+
+class _Bytes:
+    """The file as HDF5 sees it. HDF5 can crash after a failed write, so it is never told of one."""
+
+    def __init__(self, path: str) -> None:
+        self.descriptor = os.open(path, os.O_RDWR)
+        self.position, self.end = 0, os.fstat(self.descriptor).st_size
+        self.failure: OSError | None = None
+        self.awaited: int | None = None  # the address of a chunk that its owner will write
+        self.placed: int | None = None
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> None:
+        self.position = offset + (self.end if whence == os.SEEK_END else 0)
+
+    def tell(self) -> int:
+        return self.position
+
+    def readinto(self, buffer: Any) -> int:
+        count = os.preadv(self.descriptor, [buffer], self.position)
+        np.frombuffer(buffer, np.uint8)[count:] = 0
+        return len(buffer)
+
+    def write(self, buffer: Any) -> None:
+        data = np.frombuffer(buffer, np.uint8)
+        self.end = max(self.end, self.position + len(data))
+        if self.awaited is not None and data.ctypes.data == self.awaited:
+            self.placed = self.position
+        else:
+            self._attempt(self.put, data, self.position)
+
+    def put(self, data: Array, offset: int) -> None:
+        while len(data):
+            count = os.pwrite(self.descriptor, data.data, offset)
+            data, offset = data[count:], offset + count
+
+    def truncate(self, size: int) -> None:
+        self.end = size
+        self._attempt(os.ftruncate, self.descriptor, size)
+
+    def flush(self) -> None:
+        pass
+
+    def _attempt(self, action: Callable[..., None], *arguments: Any) -> None:
+        try:
+            action(*arguments)
+        except OSError as error:
+            self.failure = self.failure or error
+
+    def check(self) -> None:
+        if self.failure:
+            raise self.failure
+
+
+class Hdf5Target:
+    takes_chunks = True
+
+    def __init__(self, path: str, blueprint: Blueprint) -> None:
+        self.h5py = h5py = library.hdf5()
+        self.blueprint, self.bytes = blueprint, _Bytes(path)
+        with library.LOCK:
+            access = h5py.h5p.create(h5py.h5p.FILE_ACCESS)
+            access.set_fileobj_driver(h5py.h5fd.fileobj_driver, self.bytes)
+            self.file = h5py.h5f.open(os.fsencode(path), h5py.h5f.ACC_RDWR, access)
+        self.datasets: dict[str, Any] = {}
+
+    def _dataset(self, name: str) -> Any:
+        if name not in self.datasets:
+            # netCDF renames a variable that shares a dimension's name without being its coordinate.
+            renamed = name in self.blueprint.dims and self.blueprint.variables[name].dims[:1] != (
+                name,
+            )
+            stored = f"_nc4_non_coord_{name}" if renamed else name
+            self.datasets[name] = self.h5py.h5d.open(self.file, stored.encode())
+        return self.datasets[name]
+
+    def prepare(self, attrs: dict[str, Any]) -> None:
+        """Add the global attributes, and give each variable its length in time."""
+        h5py, blueprint = self.h5py, self.blueprint
+        with library.LOCK:
+            for name, value in attrs.items():
+                text = isinstance(value, bytes)
+                array = np.asarray(value) if text else np.atleast_1d(value)
+                kind = h5py.h5t.py_create(array.dtype)
+                if text:
+                    kind = kind.copy()
+                    kind.set_strpad(h5py.h5t.STR_NULLTERM)
+                space = h5py.h5s.create_simple(array.shape)
+                h5py.h5a.create(self.file, name.encode(), kind, space).write(array, mtype=kind)
+            for name, definition in blueprint.variables.items():
+                if blueprint.unlimited in definition.dims:
+                    self._dataset(name).set_extent(blueprint.shape(name))
+
+    def write(self, name: str, box: Box, values: Array) -> None:
+        with library.LOCK:
+            dataset = self._dataset(name)
+            if values.dtype.kind in "OU" or values.shape != dataset.shape:
+                text = values.dtype.kind == "U"
+                self.h5py.Dataset(dataset)[box or ...] = values.astype(object) if text else values
+            else:
+                # Converting between string types would drop every lone character.
+                kind = dataset.get_type() if values.dtype.kind == "S" else None
+                everything = self.h5py.h5s.ALL
+                dataset.write(everything, everything, np.require(values, requirements="C"), kind)
+        self.bytes.check()
+
+    def write_chunk(self, name: str, offset: tuple[int, ...], stored: Any) -> None:
+        """HDF5 only finds the chunk its place; the bytes go there outside the lock."""
+        data, file = np.frombuffer(stored, np.uint8), self.bytes
+        with library.LOCK:
+            file.awaited, file.placed = data.ctypes.data, None
+            try:
+                self._dataset(name).write_direct_chunk(offset, data)
+            finally:
+                file.awaited, place = None, file.placed
+        file.check()
+        if place is not None:
+            file.put(data, place)
+
+    def close(self) -> None:
+        try:
+            with library.LOCK:
+                self.datasets.clear()
+                self.file.close()
+        finally:
+            os.close(self.bytes.descriptor)
+        self.bytes.check()
