@@ -135,3 +135,29 @@ def run(
         summary = execute(config, overrides, options, progress)
         if as_json:
             say(json.dumps(summary))
+
+
+@main.command()
+@click.argument("files", nargs=-1, required=True, type=click.Path(readable=False))
+@_logging
+def init(files: tuple[str, ...], quiet: int, verbose: int) -> None:
+    """Print a commented config for these archive files or folders.
+
+    Knows the layouts of DART, EnKF-C, NEMO, MOM6/SOCA and plain CF files.
+    """
+    from reanalysis_smooth.cli.process import command, say
+
+    with command(verbose - quiet):
+        from reanalysis_smooth.init.compose import draft_config
+
+        say(draft_config(list(files)))
+
+
+@main.command()
+def schema() -> None:
+    """Print the config's JSON Schema, for editors."""
+    import json
+
+    from reanalysis_smooth.config.load import json_schema
+
+    click.echo(json.dumps(json_schema(), indent=2))

@@ -12,6 +12,17 @@ from reanalysis_smooth.times.calendar import Calendar, Ticks
 from reanalysis_smooth.times.clock import Clock, commonest_gap, find_clock
 
 
+class PairingError(DataError):
+    """A role's stamps look shifted against the analyses."""
+
+    role = ""
+    shift = ""  # the likeliest remedy
+
+    def offering(self, role: str, shift: str) -> "PairingError":
+        self.role, self.shift = role, shift
+        return self
+
+
 @dataclass(frozen=True)
 class Roles:
     """When a method reads each of its roles."""
@@ -111,18 +122,18 @@ def _guard(
         nearby = [int(other - time) for other in states[max(after - 1, 0) : after + 1]]
         nearby += [shift + clock.cycle for shift in nearby if len(nearby) == 1 and shift < 0]
         offers = " or ".join(f"'shift: {calendar.show_span(shift)}'" for shift in nearby)
-        raise DataError(
+        raise PairingError(
             f"no {role} time equals any {state} time: {found}",
             f"{rule}. Add {offers} to inputs.{role}, or 'shift: 0' if the times are right",
-        )
+        ).offering(role, calendar.show_span(min(reversed(nearby), key=abs)))
     ends = clock.positions(own[[0, -1]]) - clock.positions(states[[0, -1]])
     if role in ("increment", "transform") and (np.abs(ends - clock.cycle) <= clock.slack).all():
-        raise DataError(
+        raise PairingError(
             f"the {role}s start and end one cycle after the {state}: {found}",
             f"{rule}. If they carry the end of their window, add "
             f"'shift: {calendar.show_span(-clock.cycle)}' to inputs.{role}; "
             "if the times are right, add 'shift: 0'",
-        )
+        ).offering(role, calendar.show_span(-clock.cycle))
 
 
 def _with_gaps(timeline: Timeline, roles: Roles, stamps: Mapping[str, Stamps]) -> Timeline:

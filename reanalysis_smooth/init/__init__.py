@@ -1,0 +1,1 @@
+"""Look at archive files, and draft a config for them."""
