@@ -13,8 +13,9 @@ help: ## List the targets
 
 install: .venv/.plot ## Install rsmooth into .venv
 
-demo: .venv/.plot ## Smooth the sample into out/
+demo: .venv/.plot ## Smooth the sample into out/, and report on it
 	$(BIN)/rsmooth run configs/menks.yaml
+	$(BIN)/rsmooth report configs/menks.yaml --html out/report.html
 
 test: .venv/.test ## Run the tests
 	$(BIN)/pytest -q -n auto

@@ -11,6 +11,7 @@ inputs:
     files: ../sample_data/ocean/increment_*.nc
     names: "{variable}_variance"
   truth: ../sample_data/ocean/truth.nc                 # only for scoring; `run` passes over it
+  withheld: ../sample_data/ocean/withheld.csv          # likewise: points the filter never saw
 decay: {gamma: 0.5}
 output:
   path: "../out/menks/smoothed_{time:%Y%m%d}.nc"

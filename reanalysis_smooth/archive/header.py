@@ -71,7 +71,7 @@ def referenced(attrs: dict[str, Any], attribute: str) -> list[str]:
     return [word for word in words if not word.endswith(":")]
 
 
-def _describe(source: Any, with_values: bool) -> Variable:
+def describe(source: Any, with_values: bool) -> Variable:
     shape, chunking = source.shape, source.chunking()
     chunks = tuple(chunking) if isinstance(chunking, list) else None
     level, shuffle = 0, False
@@ -92,7 +92,7 @@ def _describe(source: Any, with_values: bool) -> Variable:
 def read_header(dataset: Any, names: Iterable[str], times: Iterable[str] = ()) -> Header:
     """Describe the named variables, and those that locate them in space and time."""
     stored = dataset.variables
-    variables = {name: _describe(stored[name], False) for name in names}
+    variables = {name: describe(stored[name], False) for name in names}
     companions = {}
     # Many models leave their coordinates unlinked, so they are known by name too.
     unlinked = [
@@ -111,7 +111,7 @@ def read_header(dataset: Any, names: Iterable[str], times: Iterable[str] = ()) -
             if other in found or other not in stored or other == name:
                 continue
             if other not in variables:
-                variables[other] = _describe(stored[other], True)
+                variables[other] = describe(stored[other], True)
             found.append(other)
             queue += [
                 more for key in REFERENCES for more in referenced(variables[other].attrs, key)

@@ -53,6 +53,14 @@ def reading(path: str) -> Iterator[Any]:
             raise unreadable(path, error) from None
 
 
+def is_netcdf(path: str) -> bool:
+    try:
+        with open(path, "rb") as file:
+            return file.read(4) in (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
+    except OSError:
+        return False
+
+
 def attributes(item: Any) -> dict[str, Any]:
     return dict(item.__dict__)
 

@@ -161,3 +161,72 @@ def schema() -> None:
     from reanalysis_smooth.config.load import json_schema
 
     click.echo(json.dumps(json_schema(), indent=2))
+
+
+@main.command()
+@_reading_a_config
+@click.option(
+    "--html",
+    "page",
+    type=click.Path(dir_okay=False),
+    metavar="FILE",
+    help="Also write one self-contained page with plots.",
+)
+@click.option(
+    "--json", "as_json", is_flag=True, help="Print all the figures as JSON instead of a table."
+)
+def report(
+    config: str,
+    overrides: tuple[str, ...],
+    quiet: int,
+    verbose: int,
+    page: str | None,
+    as_json: bool,
+    **limits: Any,
+) -> None:
+    """Say what smoothing with CONFIG does, and whether it helps.
+
+    Streams the smoother over the inputs and writes no NetCDF, so it works before any run. Scores
+    against inputs.truth and inputs.withheld, where the config has them.
+    """
+    from reanalysis_smooth.cli.process import command, printable, say
+
+    with command(verbose - quiet):
+        import json
+
+        from reanalysis_smooth.cli.progress import Progress
+        from reanalysis_smooth.config.load import load
+        from reanalysis_smooth.engine.run import Options
+        from reanalysis_smooth.errors import log
+        from reanalysis_smooth.report.page import check_destination, write_page
+        from reanalysis_smooth.report.summary import make_report
+        from reanalysis_smooth.report.tables import as_text
+
+        if page:
+            check_destination(page)
+        with closing(Progress(paths=False)) as progress:
+            made = make_report(load(config, overrides), Options(**limits), progress)
+        say(json.dumps(made.data) if as_json else printable(as_text(made.data)))
+        if page:
+            write_page(made, page)
+            log.info("the report with plots is %s", page)
+
+
+@main.command()
+@_reading_a_config
+def tune(config: str, overrides: tuple[str, ...], quiet: int, verbose: int, **limits: Any) -> None:
+    """Print CONFIG again, with the settings that score best against truth or withheld data.
+
+    The scores go to standard error, so: rsmooth tune CONFIG | rsmooth run -
+    """
+    from reanalysis_smooth.cli.process import command, say
+
+    with command(verbose - quiet):
+        from reanalysis_smooth.cli.progress import Progress
+        from reanalysis_smooth.config.load import Draft
+        from reanalysis_smooth.engine.run import Options
+        from reanalysis_smooth.report.tuning import Tuner
+
+        with closing(Progress(paths=False)) as progress:
+            tuned = Tuner(Draft(config, overrides), Options(**limits), progress).tune()
+        say(tuned)

@@ -1,5 +1,6 @@
 """Read a config from a file, standard input or a dict, and report all its problems at once."""
 
+import copy
 import os
 import sys
 from collections.abc import Iterator, Mapping, Sequence
@@ -7,6 +8,7 @@ from typing import Any
 
 from reanalysis_smooth.config import document
 from reanalysis_smooth.config.document import Node, canonical
+from reanalysis_smooth.config.pattern import escape
 from reanalysis_smooth.config.rules import method_problems, value_problems
 from reanalysis_smooth.config.schema import Reading, Section, Table, entries_of, keys_of
 from reanalysis_smooth.config.settings import Config
@@ -49,6 +51,16 @@ class Draft:
     def set(self, path: Sequence[str], value: Node) -> None:
         """Replace the value at `path`; a null value removes the key."""
         self.root = _replaced(self.root, _ROOT, path, value)
+
+    def portable(self) -> dict[str, Any]:
+        """The config as plain values, with paths that hold in any folder."""
+        root, reading = copy.deepcopy(self.root), Reading(self.base, [])
+        _ROOT.values(root, "", reading)
+        base = os.path.abspath(self.base)
+        for node, name in {id(entry[0]): entry for entry in reading.relative}.values():
+            prefix = base if name == "model" else escape(base, globs=not name.startswith("output"))
+            node.value = os.path.join(prefix, str(node.value))
+        return root.plain()
 
     def check(self) -> Config:
         reading = Reading(self.base, list(self.problems))

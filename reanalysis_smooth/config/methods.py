@@ -11,7 +11,7 @@ VARIANCES = (
     "variance_increment",
 )
 SCORING_ROLES = ("truth", "withheld")
-COMMON_KEYS = ("method", "variables", "inputs", "output", "period", "bounds", "grid")
+COMMON_KEYS = ("method", "variables", "inputs", "output", "period", "bounds", "grid", "tune")
 
 
 @dataclass(frozen=True)

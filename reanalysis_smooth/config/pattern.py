@@ -76,6 +76,12 @@ def _tokenise(text: str, globs: bool) -> list[Token]:
     return tokens
 
 
+def escape(text: str, globs: bool = True) -> str:
+    """Text that means itself in a pattern."""
+    text = re.sub(r"[*?[]", r"[\g<0>]", text) if globs else text
+    return text.replace("{", "{{").replace("}", "}}")
+
+
 def _composed(text: str) -> str:
     # macOS and some editors store an accent apart from its letter.
     return unicodedata.normalize("NFC", text)

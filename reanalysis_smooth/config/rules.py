@@ -50,6 +50,10 @@ def value_problems(config: Config) -> Iterator[Problem]:
     if config.variables:
         yield from _name_problems(config)
         yield from _decay_problems(config)
+    for role, source in config.inputs.items():
+        unused = ("select", "dims", "member_dim") if role == "withheld" else ("decimal",)
+        for name in (name for name in unused if getattr(source, name)):
+            yield f"inputs.{role}.{name}", f"{role} does not use this key", "remove it"
     if config.window_shift > 1 and config.lag is None:
         yield "window_shift", "it moves the lag window, but there is no lag", "add lag"
     if config.output and config.output.members and not METHODS[config.method].members:
@@ -106,8 +110,10 @@ def _decay_problems(config: Config) -> Iterator[Problem]:
     rates = {variable: config.decay.of(variable) for variable in config.variables}
     if lacking := [variable for variable, rate in rates.items() if not rate.given]:
         yield "decay", f"no decay is given for {listing(lacking)}", "add gamma or tau"
-    if any(rate.adaptive for rate in rates.values()):
-        yield "decay", "adaptive decay is not built yet", "give gamma or tau"
+    if config.adaptive and config.method != "menks":
+        yield "decay", "adaptive decay needs the variances that menks reads", "use method: menks"
+    if config.adaptive and config.lag:
+        yield "lag", "adaptive decay takes no lag", "remove one of them"
     values = [value for rate in rates.values() for value in (rate.gamma, rate.tau)]
     varying = any(isinstance(value, Profile | Source) for value in values)
     if varying and not METHODS[config.method].varying_decay:

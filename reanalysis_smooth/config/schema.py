@@ -18,6 +18,7 @@ class Reading:
 
     base: str
     problems: list[ConfigError]
+    relative: list[tuple[Node, str]] = dataclasses.field(default_factory=list)  # paths, and keys
 
     def reject(self, node: Node, name: str, problem: str, fix: str) -> Any:
         label = f"{name}: " if name else ""
@@ -71,6 +72,8 @@ class Scalar(Kind):
             return reading.reject(node, name, "expected a single value", fix)
         try:
             text = _expand(node.value)
+            if self.is_path and not text.startswith(("/", "~")):
+                reading.relative.append((node, name))
             return self.convert(text, reading.base) if self.is_path else self.convert(text)
         except ValueError as error:
             return reading.reject(node, name, f"cannot use '{node.value[:200]}'", str(error))

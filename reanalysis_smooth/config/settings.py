@@ -25,6 +25,7 @@ from reanalysis_smooth.config.schema import (
     key,
     number,
 )
+from reanalysis_smooth.config.scoring import Tune
 from reanalysis_smooth.config.sources import PATHS, SOURCE, Source
 from reanalysis_smooth.errors import ConfigError, RsmoothError
 
@@ -203,12 +204,6 @@ class Output:
 def _variables(names: tuple[str, ...]) -> tuple[str, ...]:
     if len(set(names)) < len(names):
         raise ValueError("list each variable once")
-    for name in names:
-        if not re.fullmatch(r"\w[^/\0-\x1f]{0,200}", name) or name != name.strip():
-            raise ValueError(
-                f"NetCDF cannot name a variable '{name}'; start with a letter, avoid /, and map it "
-                "to the stored name with names"
-            )
     return names
 
 
@@ -254,8 +249,14 @@ class Config:
     ridge: float = key(number(0), "the regularisation, relative to the mean eigenvalue", 0.1)
     localisation: Localisation | None = key(Section(Localisation), "the horizontal taper")
 
+    tune: Tune = key(Section(Tune), "what `rsmooth tune` tries; `run` passes over it", Tune())
+
     name: str = "config"
     places: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def adaptive(self) -> bool:
+        return bool(self.decay and any(self.decay.of(name).adaptive for name in self.variables))
 
     def at(self, dotted: str) -> str:
         """Where a key was written, as the start of a message."""

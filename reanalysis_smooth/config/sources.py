@@ -97,6 +97,7 @@ class Source:
         "`first` or `last`",
         "error",
     )
+    decimal: str | None = key(choice(".", ","), "`withheld` only: a CSV file's decimal mark")
 
     def __post_init__(self) -> None:
         if len({"member" in pattern.kinds for pattern in self.files}) > 1:

@@ -141,6 +141,7 @@ def execute(
             "warnings": list(warnings),
             "negative_variances": tally.counts["negative_variances"],
             "clipped": finish.clipped(plan.method, tally),
+            **plan.method.figures(tally),
             **figures,
         }
 
@@ -187,8 +188,7 @@ def _write(
     root, paths = output_root(plan.method.config), [output.path for output in plan.to_write]
     with signals_deferred(), claims.claiming(root, paths) as claim:
         try:
-            with job.blas_limit(), job.workspace() as work:
-                plan.method.verify(work, stretches[0].updates)
+            job.verify(stretches[0])
             if options.client:
                 from reanalysis_smooth.engine import cluster
 

@@ -51,6 +51,10 @@ class Job:
 
         return threadpool_limits(self.method.blas_threads or self.budget.workers)
 
+    def verify(self, stretch: Stretch) -> None:
+        with self.blas_limit(), self.workspace() as work:
+            self.method.verify(work, stretch.updates)
+
     def sweep(
         self,
         stretch: Stretch,

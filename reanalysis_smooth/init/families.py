@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from reanalysis_smooth.archive import library, stamps
-from reanalysis_smooth.config.pattern import natural_order
+from reanalysis_smooth.config.pattern import escape, natural_order
 from reanalysis_smooth.config.sources import TimeSettings
 from reanalysis_smooth.errors import DataError
 
@@ -25,11 +25,6 @@ class Stored:
     floating: bool
     dated: bool
     attrs: dict[str, Any]
-
-
-def _literal(text: str) -> str:
-    """Text that means itself in a pattern."""
-    return re.sub(r"[*?[]", r"[\g<0>]", text).replace("{", "{{").replace("}", "}}")
 
 
 class Family:
@@ -120,9 +115,9 @@ class Family:
                 spans[run.span()] = "?" * len(run[0]) if dates else "*"
         pieces, position = [], 0
         for (start, end), text in sorted(spans.items()):
-            pieces += [_literal(self.first[position:start]), text]
+            pieces += [escape(self.first[position:start]), text]
             position = end
-        return "".join([*pieces, _literal(self.first[position:])]), bare
+        return "".join([*pieces, escape(self.first[position:])]), bare
 
 
 def _is_dated(dataset: Any, variable: Any) -> bool:
@@ -131,14 +126,6 @@ def _is_dated(dataset: Any, variable: Any) -> bool:
     except ValueError:
         return False
     return not dating.units or bool(dating.units.text)
-
-
-def is_netcdf(path: str) -> bool:
-    try:
-        with open(path, "rb") as file:
-            return file.read(4) in (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
-    except OSError:
-        return False
 
 
 def gather(arguments: list[str]) -> list[Family]:
@@ -157,7 +144,7 @@ def gather(arguments: list[str]) -> list[Family]:
     groups: dict[str, list[str]] = {}
     for path in sorted(paths, key=natural_order):
         groups.setdefault(re.sub("[0-9]+", "0", path), []).append(path)
-    families = [Family(group) for group in groups.values() if is_netcdf(group[0])]
+    families = [Family(group) for group in groups.values() if library.is_netcdf(group[0])]
     if not families:
         raise DataError(
             f"{arguments[0]}: no NetCDF file was found", "give the archive's files or folders"

@@ -113,3 +113,16 @@ def spread_of(variance: Array) -> tuple[Array, int]:
     """The standard deviation, NaN where the variance is negative, and how many of those there are."""
     with np.errstate(invalid="ignore"):
         return np.sqrt(variance), int(np.count_nonzero(variance < 0))
+
+
+def adaptive_gain(
+    analysis_variance: Array, next_forecast_variance: Array, gamma: Array | float
+) -> Array:
+    """J_t = γ min(r, √r) with r = Pa_t / Pf_{t+1}: an RTS gain for a point that stands alone.
+
+    It is 0 where either variance is missing or not positive.
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratio = analysis_variance / next_forecast_variance
+        known = (analysis_variance > 0) & (next_forecast_variance > 0)
+        return np.where(known, gamma * np.minimum(ratio, np.sqrt(ratio)), 0)

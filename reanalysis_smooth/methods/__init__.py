@@ -8,6 +8,7 @@ from reanalysis_smooth.methods.base import Method
 _CLASSES = {
     "dhm": "decay.Dhm",
     "menks": "decay.Menks",
+    "adaptive": "adaptive.Adaptive",
     "fbf": "fbf.Fbf",
     "enks": "fbf.Enks",
     "enrts": "enrts.Enrts",
@@ -15,5 +16,5 @@ _CLASSES = {
 
 
 def method_for(config: Config) -> type[Method]:
-    module, name = _CLASSES[config.method].split(".")
+    module, name = _CLASSES["adaptive" if config.adaptive else config.method].split(".")
     return getattr(import_module(f"{__name__}.{module}"), name).variant(config)

@@ -196,5 +196,9 @@ class Method:
     def step(self, work: Workspace, batch: Batch) -> None:
         raise NotImplementedError
 
+    def figures(self, tally: Tally) -> dict[str, Any]:
+        """What the method adds to the summary."""
+        return {}
+
     def conclude(self, tally: Tally) -> None:
         """Warn about what the run noticed."""

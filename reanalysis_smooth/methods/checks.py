@@ -30,14 +30,15 @@ def require_ensemble(problem: Problem, roles: Iterable[str], otherwise: str = ""
 
 def shared_cycle(method: Method, updates: Ticks, roles: Iterable[str]) -> Ticks:
     """The latest of these cycles at which all the roles have a record, as an array of one or none."""
-    roles = list(roles)
-    for candidates in (updates, method.timeline.updates):
-        for role in roles:
-            candidates = np.intersect1d(candidates, method.timeline.positions[role])
-        if len(candidates):
-            return candidates[-1:]
-    warn(f"{listing(roles)} have no time in common, so they are not checked against each other")
-    return updates[:0]
+    roles, shared = list(roles), updates
+    for role in roles:
+        shared = np.intersect1d(shared, method.timeline.positions[role])
+    if len(updates) and not len(shared):
+        warn(
+            f"{listing(roles)} have no time in common here, so they are not checked against each "
+            "other"
+        )
+    return shared[-1:]
 
 
 def squares(*arrays: Array) -> Array:

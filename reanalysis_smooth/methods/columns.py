@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from reanalysis_smooth.fields import Array, Field, Tile
+from reanalysis_smooth.kernels.geometry import on_sphere
 from reanalysis_smooth.kernels.transforms import between_nodes
 from reanalysis_smooth.methods.base import Workspace
 
@@ -109,3 +110,15 @@ def wraps(grid: Field, dim: str, periodic: tuple[str, ...]) -> bool:
     return any(
         abs((end - first + 180) % 360 - 180) < 0.01 * abs(step) for end in (last, last + step)
     )
+
+
+def sphere_points(grid: Field) -> Array | None:
+    """Each column as a unit vector, shape (*horizontal, 3); None without latitude and longitude."""
+    lat, lon = grid.of_kind("lat"), grid.of_kind("lon")
+    if not lat or not lon:
+        return None
+    degrees = [
+        grid.spread(c, grid.horizontal) * (180 / np.pi if c.units.startswith("rad") else 1)
+        for c in (lat, lon)
+    ]
+    return on_sphere(*degrees) if np.nanmax(np.abs(degrees[0])) <= 90.001 else None

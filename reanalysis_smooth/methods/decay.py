@@ -81,16 +81,20 @@ class Dhm(Method):
 
     def begin(self, work: Workspace, updates: Ticks) -> None:
         self.schedule = Schedule(updates, self.clock.cycle, self.lag)
+        self.allocate(work)
+        if self.bias:
+            self.bias = copy.copy(self.bias)
+            self.bias.measure(self, work)
+
+    def allocate(self, work: Workspace) -> None:
+        lagged = self.lag is not None
         self.carried = {
             grid.name: [
-                Carried(work, (grid.size,), self.lag is not None, grid.dtype.itemsize > 4)
+                Carried(work, (grid.size,), lagged, grid.dtype.itemsize > 4)
                 for _ in range(self.sums)
             ]
             for grid in self.fields
         }
-        if self.bias:
-            self.bias = copy.copy(self.bias)
-            self.bias.measure(self, work)
 
     def step(self, work: Workspace, batch: Batch) -> None:
         moves, leaving = self.schedule.advance(batch.positions, batch.update, batch.wanted)

@@ -9,11 +9,10 @@ from reanalysis_smooth.config.settings import Config
 from reanalysis_smooth.errors import ConfigError, listing
 from reanalysis_smooth.fields import Array, Field
 from reanalysis_smooth.kernels import enrts as kernel
-from reanalysis_smooth.kernels.geometry import Metric, gaspari_cohn, on_sphere, patches
+from reanalysis_smooth.kernels.geometry import Metric, gaspari_cohn, patches
+from reanalysis_smooth.kernels.interpolation import inverse_distance
 from reanalysis_smooth.methods.base import Workspace
-from reanalysis_smooth.methods.columns import BLOCK_VALUES, Lattice, Staged, wraps
-
-_NEAREST = 3  # nodes from which a column of an unstructured mesh is interpolated
+from reanalysis_smooth.methods.columns import BLOCK_VALUES, Lattice, Staged, sphere_points, wraps
 
 
 @dataclass(eq=False)
@@ -40,7 +39,7 @@ def find_meshes(config: Config, fields: list[Field]) -> tuple[list[Mesh], Metric
     )
     meshes: list[Mesh] = []
     for grid in fields:
-        dims, lat, lon = grid.horizontal, grid.of_kind("lat"), grid.of_kind("lon")
+        dims = grid.horizontal
         shape = tuple(grid.shape[grid.dims.index(dim)] for dim in dims)
         if not 1 <= len(dims) <= 2:
             raise ConfigError(
@@ -49,14 +48,8 @@ def find_meshes(config: Config, fields: list[Field]) -> tuple[list[Mesh], Metric
             )
         if not in_km:
             points = np.indices(shape, float).reshape(len(shape), -1).T
-        elif lat and lon and (lat.units.startswith("rad") or np.nanmax(np.abs(lat.values)) <= 90):
-            degrees = (
-                np.degrees(grid.spread(c, dims))
-                if c.units.startswith("rad")
-                else grid.spread(c, dims)
-                for c in (lat, lon)
-            )
-            points = on_sphere(*degrees).reshape(-1, 3)
+        elif (vectors := sphere_points(grid)) is not None:
+            points = vectors.reshape(-1, 3)
         else:
             raise ConfigError(
                 f"{where}: a radius in km needs the latitude and longitude of '{grid.name}'",
@@ -140,7 +133,7 @@ class LocalWeights:
         ]
         self.weights = {mesh: work.allocate((len(self.nodes[mesh]), size, size)) for mesh in meshes}
         self.neighbours = {
-            mesh: self._nearest(mesh)
+            mesh: inverse_distance(self.nodes[mesh], mesh.points)
             for mesh in meshes
             if mesh.unstructured and mesh.lattice.stride > 1
         }
@@ -155,15 +148,6 @@ class LocalWeights:
                 for m in meshes
             )
         )
-
-    def _nearest(self, mesh: Mesh) -> tuple[Array, Array]:
-        from scipy.spatial import KDTree
-
-        nodes = np.nan_to_num(self.nodes[mesh], nan=9)
-        ranks = list(range(1, min(_NEAREST, len(nodes)) + 1))
-        distances, indices = KDTree(nodes).query(np.nan_to_num(mesh.points), ranks)
-        shares = 1 / np.maximum(distances, 1e-12) ** 2
-        return indices, shares / shares.sum(axis=1, keepdims=True)
 
     def solve(self, target: tuple[Mesh, Array], ridge: float) -> None:
         mesh, patch = target

@@ -1,6 +1,7 @@
 """From a config to a plan: everything that can be decided without reading a field."""
 
 import os
+import re
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -14,7 +15,7 @@ from reanalysis_smooth.methods.base import Method
 from reanalysis_smooth.plan import outputs as output_files
 from reanalysis_smooth.plan.fingerprint import Fingerprints, State
 from reanalysis_smooth.plan.inputs import Archive, Survey
-from reanalysis_smooth.times.calendar import FOREVER, Ticks
+from reanalysis_smooth.times.calendar import Ticks
 from reanalysis_smooth.times.clock import bounds
 
 
@@ -95,9 +96,7 @@ def make_plan(config: Config, overwrite: bool = False, shard: tuple[int, int] = 
         spans = np.array([prints.span(output) for output in plan.to_write], np.int64).reshape(-1, 2)
         check_gaps(plan.method, spans if plan.up_to_date or plan.kept or orphans else None)
         for low, high in _merged(spans):
-            survey.bind_span(low, high, prints.roles)
-        if plan.to_write:
-            _bind_checked_roles(survey, prints.roles)
+            survey.bind_span(low, high, plan.archive.catalogs)
         for output in plan.to_write:
             prints.stamp(output)
         return plan
@@ -107,6 +106,13 @@ def make_plan(config: Config, overwrite: bool = False, shard: tuple[int, int] = 
 
 def _check_names(method: Method) -> None:
     names = method.config.variables
+    for name in names:
+        if not re.fullmatch(r"\w[^/\0-\x1f]{0,200}", name) or name != name.strip():
+            raise ConfigError(
+                f"{method.config.at('variables')}: variables: NetCDF cannot name a variable "
+                f"'{name}'",
+                "start it with a letter and avoid /; map it to the stored name with names",
+            )
     for clash in {f"{name}_{extra}" for name in names for extra in finish.extras(method)} & set(
         names
     ):
@@ -114,17 +120,6 @@ def _check_names(method: Method) -> None:
             f"{method.config.at('variables')}: variables: rsmooth writes '{clash}' itself",
             "list it under another name, and map that to the stored one with names",
         )
-
-
-def _bind_checked_roles(survey: Survey, used: list[str]) -> None:
-    """A redundant role is compared with the others at one cycle, which may be any."""
-    spare = [
-        role
-        for role in survey.archive.catalogs
-        if role not in used and survey.archive.catalogs[role].units
-    ]
-    if spare:
-        survey.bind_span(-FOREVER, FOREVER, [*used, *spare])
 
 
 def _sort_out(plan: Plan, outputs: list[OutputFile], prints: Fingerprints, overwrite: bool) -> None:

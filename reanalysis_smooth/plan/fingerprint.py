@@ -27,7 +27,7 @@ from reanalysis_smooth.times.calendar import Ticks
 FORMAT = 1
 FINGERPRINT, SETTINGS = "rsmooth_fingerprint", "rsmooth_settings"
 _HANDLED_APART = ("variables", "inputs", "output", "decay", "bounds", "grid", "cycle", "horizon")
-_NO_EFFECT = ("period", "gaps", "report", "tune")
+_NO_EFFECT = ("period", "gaps", "tune")
 
 
 class State(enum.Enum):

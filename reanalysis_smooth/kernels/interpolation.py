@@ -1,0 +1,111 @@
+"""Stencils that interpolate a grid to points. Each gives indices and weights, (points, corners).
+
+A point outside the grid has NaN weights.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+_EDGE = 1e-4  # of a cell: positions are often rounded copies of the grid's own
+
+
+def linear(axis: Array, at: Array, period: float | None = None) -> tuple[Array, Array]:
+    """Along one axis, in any order. With a `period`, the last cell reaches round to the first."""
+    order = np.argsort(axis)
+    axis = axis[order].astype(np.float64)
+    if period:
+        at = (
+            (at - axis[0] + _EDGE * period / len(axis)) % period
+            + axis[0]
+            - _EDGE * period / len(axis)
+        )
+        if axis[0] + period > axis[-1]:
+            axis, order = np.append(axis, axis[0] + period), np.append(order, order[0])
+    if len(axis) == 1:
+        return np.zeros((len(at), 1), int), np.where(np.isclose(at, axis[0]), 1.0, np.nan)[:, None]
+    cell = np.clip(np.searchsorted(axis, at, "right") - 1, 0, len(axis) - 2)
+    share = _snapped((at - axis[cell]) / (axis[cell + 1] - axis[cell]))
+    return order[cell[:, None] + [0, 1]], np.stack([1 - share, share], axis=1)
+
+
+def _snapped(share: Array) -> Array:
+    share = np.where(np.abs(share - np.rint(share)) < _EDGE, np.rint(share), share)
+    return np.where((share >= 0) & (share <= 1), share, np.nan)
+
+
+def _nearest(nodes: Array, at: Array, count: int) -> tuple[Array, Array]:
+    from scipy.spatial import KDTree
+
+    # Nodes and points without a position are put far off the unit sphere, and far apart.
+    tree = KDTree(np.nan_to_num(nodes, nan=9))
+    return tree.query(np.nan_to_num(at, nan=-9), list(range(1, min(count, len(nodes)) + 1)))
+
+
+def inverse_distance(nodes: Array, at: Array) -> tuple[Array, Array]:
+    """From the three nearest of scattered nodes, given as unit vectors."""
+    distances, indices = _nearest(nodes, at, 3)
+    weights = 1 / np.maximum(distances, 1e-12) ** 2
+    return indices, weights / weights.sum(axis=1, keepdims=True)
+
+
+def scattered(nodes: Array, at: Array) -> tuple[Array, Array]:
+    """`inverse_distance`, for points no further from a node than that is from its neighbours."""
+    indices, weights = inverse_distance(nodes, at)
+    nearest = nodes[indices[:, 0]]
+    spacing = _nearest(nodes, nearest, 4)[0][:, -1]
+    weights[~(np.linalg.norm(nearest - at, axis=1) <= spacing)] = np.nan
+    return indices, weights
+
+
+def curvilinear(nodes: Array, at: Array, wrap: tuple[bool, bool]) -> tuple[Array, Array]:
+    """Bilinear within the quadrilateral round each point. Nodes are (rows, columns, 3) unit vectors."""
+    rows, columns = nodes.shape[:2]
+    flat = nodes.reshape(-1, 3)
+    indices, weights = np.zeros((len(at), 4), int), np.full((len(at), 4), np.nan)
+    for nearest in _nearest(flat, at, 4)[1].T:
+        for down, left in ((0, 0), (0, 1), (1, 0), (1, 1)):
+            todo = np.flatnonzero(np.isnan(weights[:, 0]))
+            row = (nearest[todo] // columns - down)[:, None] + [0, 0, 1, 1]
+            column = (nearest[todo] % columns - left)[:, None] + [0, 1, 0, 1]
+            exists = ((row % rows == row) | wrap[0]) & ((column % columns == column) | wrap[1])
+            corners = row % rows * columns + column % columns
+            found = np.where(
+                exists.all(axis=1)[:, None], _bilinear(flat[corners], at[todo]), np.nan
+            )
+            indices[todo], weights[todo] = corners, found
+    return indices, weights
+
+
+def _bilinear(corners: Array, at: Array) -> Array:
+    """Invert the bilinear map by Newton's method, in the plane that touches the sphere at each point."""
+    with np.errstate(all="ignore"):
+        heights = np.einsum("pcx,px->pc", corners, at)
+        a, b, c, d = np.moveaxis(
+            corners / np.where(heights > 0, heights, np.nan)[..., None] - at[:, None], 1, 0
+        )
+        s, t = np.full((2, len(at), 1), 0.5)
+        twist = a - b - c + d
+
+        def area(one: Array, other: Array) -> Array:
+            return (np.cross(one, other) * at).sum(axis=1, keepdims=True)
+
+        for _ in range(8):
+            miss = a + s * (b - a) + t * (c - a) + s * t * twist
+            along, across = b - a + t * twist, c - a + s * twist
+            step_s, step_t = (
+                area(miss, across) / area(along, across),
+                area(along, miss) / area(along, across),
+            )
+            s, t = s - step_s, t - step_t
+        s, t = _snapped(np.where(np.abs(step_s) + np.abs(step_t) < 1e-6, s, np.nan)), _snapped(t)
+    return np.hstack([(1 - s) * (1 - t), s * (1 - t), (1 - s) * t, s * t])
+
+
+def combine(one: tuple[Array, Array], other: tuple[Array, Array]) -> tuple[Array, Array]:
+    """The stencil over two sets of axes; their indices are offsets into one flat array."""
+    shape = (len(one[0]), one[0].shape[1] * other[0].shape[1])
+    indices = one[0][:, :, None] + other[0][:, None]
+    return indices.reshape(shape), (one[1][:, :, None] * other[1][:, None]).reshape(shape)

@@ -1,0 +1,92 @@
+"""Interpolate a field to the positions of observations, tile by tile."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from reanalysis_smooth.errors import DataError, listing
+from reanalysis_smooth.fields import Array, Field, axis_kind
+from reanalysis_smooth.kernels import interpolation
+from reanalysis_smooth.kernels.geometry import on_sphere
+from reanalysis_smooth.methods.columns import sphere_points, wraps
+
+WET_SHARE = 0.5  # a point counts as on land unless more of its stencil than this is wet
+
+
+def _position(positions: Mapping[str, Array], name: str, kind: str | None) -> Array | None:
+    by_kind = (
+        values for label, values in positions.items() if kind and axis_kind(label, {}) == kind
+    )
+    by_name = (values for label, values in positions.items() if label.lower() == name.lower())
+    return next(by_name, next(by_kind, None))
+
+
+def stencil(
+    grid: Field, positions: Mapping[str, Array], periodic: tuple[str, ...], where: str
+) -> tuple[Array, Array]:
+    """Flat indices into the field and their weights; NaN weights for points outside it."""
+    count = len(next(iter(positions.values()), [0]))
+    result = np.zeros((count, 1), int), np.ones((count, 1))
+    strides = {dim: math.prod(grid.shape[axis + 1 :]) for axis, dim in enumerate(grid.dims)}
+    sizes = dict(zip(grid.dims, grid.shape, strict=True))
+    left = [dim for dim in grid.dims if sizes[dim] > 1]
+    lat, lon, dims = grid.of_kind("lat"), grid.of_kind("lon"), grid.horizontal
+    place = _position(positions, "lat", "lat"), _position(positions, "lon", "lon")
+    nodes = sphere_points(grid) if lat and lon and set(lat.dims) & set(lon.dims) else None
+    if nodes is not None and place[0] is not None and place[1] is not None:
+        at = on_sphere(place[0], place[1])
+        if len(dims) == 2:
+            indices, weights = interpolation.curvilinear(
+                nodes, at, (dims[0] in periodic, dims[1] in periodic)
+            )
+        else:
+            indices, weights = interpolation.scattered(nodes, at)
+        along = np.unravel_index(indices, nodes.shape[:-1])
+        offsets = np.sum(
+            [index * strides[dim] for index, dim in zip(along, dims, strict=True)], axis=0
+        )
+        result, left = (offsets, weights), [dim for dim in left if dim not in dims]
+    for dim in left:
+        indices, weights = _along(grid, dim, positions, periodic, where)
+        result = interpolation.combine(result, (indices * strides[dim], weights))
+    return result
+
+
+def _along(
+    grid: Field, dim: str, positions: Mapping[str, Array], periodic: tuple[str, ...], where: str
+) -> tuple[Array, Array]:
+    axes = [(name, c.kind, c.values) for name, c in grid.coordinates.items() if c.dims == (dim,)]
+    axes.append((dim, None, np.arange(grid.shape[grid.dims.index(dim)])))
+    for name, kind, axis in axes:
+        if (at := _position(positions, name, kind)) is None:
+            continue
+        period = None
+        if kind == "lon":
+            axis = np.unwrap(axis, period=360)
+            at = (at - axis.min() + 1e-4) % 360 + axis.min() - 1e-4
+            period = 360.0 if wraps(grid, dim, periodic) else None
+        elif dim in periodic:
+            period = float(np.ptp(axis)) * len(axis) / (len(axis) - 1)
+        elif kind == "depth":
+            axis = -axis if axis.max() <= 0 and not (at < 0).any() else axis
+            # The top cell reaches up to the surface, if that is no further than the next level.
+            top, below = np.sort(axis)[:2]
+            at = np.where((at >= 0) & (at < top) & (top <= below - top), top, at)
+        return interpolation.linear(axis, at, period)
+    raise DataError(
+        f"{where}: nothing gives the position along '{dim}' of '{grid.name}'; there is "
+        f"{listing(positions)}",
+        f"add '{axes[0][0]}', map it with names, or supply the grid's coordinates with grid.files",
+    )
+
+
+def within_tiles(grid: Field, flat: Array) -> tuple[Array, Array]:
+    """For flat indices into the field: each one's tile, and its flat index there."""
+    step = grid.tiles[0].shape
+    tile, inside = np.zeros_like(flat), np.zeros_like(flat)
+    for axis, (length, size) in enumerate(zip(grid.shape, step, strict=True)):
+        number, rest = np.divmod(flat // math.prod(grid.shape[axis + 1 :]) % length, size)
+        tile = tile * -(-length // size) + number
+        inside = inside * np.minimum(size, length - number * size) + rest
+    return tile, inside

@@ -1,0 +1,1 @@
+"""Evidence on whether smoothing helped, and on how to set it."""

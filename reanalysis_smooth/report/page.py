@@ -1,0 +1,89 @@
+"""The report as one HTML page that needs nothing else."""
+
+import base64
+import importlib.util
+import os
+from contextlib import suppress
+from html import escape
+
+from reanalysis_smooth import __version__
+from reanalysis_smooth.archive.writer import writing
+from reanalysis_smooth.errors import ConfigError
+from reanalysis_smooth.report import tables
+from reanalysis_smooth.report.summary import Report
+
+_HEAD = """<!doctype html>
+<html lang="en"><head><meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:;
+  style-src 'unsafe-inline'">
+<title>rsmooth report</title>
+<style>
+body { font: 15px/1.45 system-ui, sans-serif; color: #222; max-width: 80rem;
+  margin: 2rem auto; padding: 0 1rem }
+h2 { border-top: 1px solid #ccc; padding-top: 1rem; overflow-wrap: anywhere }
+table { border-collapse: collapse; margin-bottom: 1rem }
+td, th { padding: .15rem .8rem; text-align: right; font-variant-numeric: tabular-nums }
+td:first-child, td:last-child { text-align: left }
+tr:nth-child(even) { background: #f4f4f4 }
+.warning { background: #fff4e0; border-left: 4px solid #d55e00; padding: .4rem .8rem }
+.plots { display: grid; gap: .5rem;
+  grid-template-columns: repeat(auto-fill, minmax(min(22rem, 100%), 1fr)) }
+img { width: 100% }
+</style></head><body>
+"""
+
+
+def check_destination(path: str) -> None:
+    """Refuse before the work what would fail after it."""
+    if not importlib.util.find_spec("matplotlib"):
+        raise ConfigError(
+            "--html needs matplotlib",
+            "pip install matplotlib, or install rsmooth with its 'plot' extra",
+        )
+    with (
+        suppress(FileNotFoundError),
+        writing(path) if os.path.exists(path) else suppress(),
+        open(path, "rb") as file,
+    ):
+        start = file.read(200)
+        if start and b"<html" not in start.lower():
+            raise ConfigError(
+                f"{path} is in the way, and is not an HTML page", "choose another name"
+            )
+
+
+def render(report: Report) -> str:
+    from reanalysis_smooth.report import plots
+
+    data = report.data
+    parts = [_HEAD, f"<h1>What smoothing does</h1>\n<p>{escape(tables.headline(data))}</p>"]
+    parts += [f'<p class="warning">Warning: {escape(warning)}</p>' for warning in data["warnings"]]
+    for grid in report.fields:
+        entry = data["variables"][grid.name]
+        units = f" ({grid.units})" if grid.units else ""
+        parts.append(f"<h2>{escape(grid.name + units)}</h2>\n<table>")
+        for tag, row in [("th", tables.HEADER), *(("td", row) for row in tables.rows_of(entry))]:
+            parts.append(
+                "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) + "</tr>"
+            )
+        parts.append('</table>\n<div class="plots">')
+        for title, image in plots.draw(grid, entry, data["times"], report.maps[grid.name]):
+            parts.append(
+                f'<img alt="{escape(title)}" src="data:image/png;base64,{base64.b64encode(image).decode()}">'
+            )
+        parts.append("</div>")
+    return "\n".join([*parts, f"<p>Made by rsmooth {__version__}.</p></body></html>\n"])
+
+
+def write_page(report: Report, path: str) -> None:
+    text, temporary = render(report), f"{path}.{os.getpid()}.part"
+    with writing(path):
+        os.makedirs(os.path.dirname(path) or ".", exist_ok=True)
+        try:
+            with open(temporary, "w", encoding="utf-8", errors="replace") as file:
+                file.write(text)
+            os.replace(temporary, path)
+        finally:
+            with suppress(FileNotFoundError):
+                os.unlink(temporary)

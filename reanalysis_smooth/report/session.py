@@ -1,0 +1,100 @@
+"""What report and tune share: a plan with no outputs, and scores to fill."""
+
+import tempfile
+from dataclasses import replace
+
+import numpy as np
+
+from reanalysis_smooth.archive.storage import Storage
+from reanalysis_smooth.config.settings import Config
+from reanalysis_smooth.engine.run import Options
+from reanalysis_smooth.engine.sweep import Listener
+from reanalysis_smooth.engine.workspace import ArchiveWorkspace, Sink
+from reanalysis_smooth.errors import DataError, counted, listing, warn
+from reanalysis_smooth.fields import Field, Tile
+from reanalysis_smooth.methods.base import Estimate, Method, Tally
+from reanalysis_smooth.plan.build import check_gaps, survey_archive
+from reanalysis_smooth.plan.stretches import stretch_of
+from reanalysis_smooth.report.scores import Channels, PointScore, Score, TruthScore
+from reanalysis_smooth.report.withheld import read_withheld
+from reanalysis_smooth.times.calendar import FOREVER, Ticks
+
+
+class Discard:
+    """A sink that keeps nothing."""
+
+    needs_analysis = True
+
+    def take(
+        self, work: ArchiveWorkspace, grid: Field, at: Ticks, tile: Tile, estimate: Estimate
+    ) -> None:
+        pass
+
+    def passed(self, position: int) -> None:
+        pass
+
+
+class Session:
+    def __init__(self, config: Config, options: Options, listener: Listener) -> None:
+        self.config, self.options, self.listener = config, options, listener
+        storage = Storage()
+        try:
+            survey, self.plan = survey_archive(config, storage, True, also=("truth",))
+            check_gaps(self.plan.method)
+            survey.bind_span(-FOREVER, FOREVER, survey.archive.catalogs)
+        finally:
+            storage.close()
+        if not len(self.plan.times):
+            raise DataError(f"{config.at('period')}: the period holds no analysis", "widen it")
+        self.positions = self.plan.method.clock.positions(self.plan.times)
+        self.use(self.plan.method)
+
+    def use(self, method: Method, working_bytes: int = 64) -> None:
+        """Make this the method that `sweep` runs. It cuts the fields into new tiles."""
+        method.working_bytes += working_bytes
+        self.method = method
+        self.job = self.options.job(replace(self.plan, method=method), tempfile.gettempdir())
+
+    def scores(self, role: str, channels: Channels) -> dict[str, Score]:
+        method, source = self.method, self.config.inputs[role]
+        if role == "truth":
+            if not np.isin(self.positions, method.timeline.positions[role]).any():
+                raise DataError(
+                    f"truth ({source.label}) has none of the analysis times",
+                    "line them up with inputs.truth.shift",
+                )
+            return {
+                grid.name: TruthScore(method, grid, self.positions, channels)
+                for grid in method.fields
+            }
+        assert self.plan.archive.primary.units
+        files = read_withheld(source, method.fields, self.plan.archive.primary.units)
+        return {
+            g.name: PointScore(method, g, self.positions, channels, files[g.name])
+            for g in method.fields
+        }
+
+    def sweep(self, sink: Sink, updates: Ticks | None = None) -> Tally:
+        stretch = stretch_of([], self.positions, self.method, self.plan.horizon)
+        if updates is not None:
+            stretch.updates = updates
+        self.job.verify(stretch)
+        values = sum(grid.size * grid.members * grid.dtype.itemsize for grid in self.method.fields)
+        self.listener.planned(len(stretch.positions), 2 * values)
+        return self.job.sweep(stretch, sink, self.listener)
+
+    def settle(self, role: str, scores: dict[str, Score]) -> None:
+        for name, score in scores.items():
+            score.finish()
+            if reasons := [
+                f"{n:,} {reason.replace('_', ' ')}" for reason, n in score.left_out.items() if n
+            ]:
+                warn(
+                    f"{counted(score.left_out.total(), 'observation')} of '{name}' could not be "
+                    f"used: {listing(reasons)}"
+                )
+        if not any(score.counts.any() for score in scores.values()):
+            raise DataError(
+                f"nothing in {self.config.inputs[role].label} can be compared with the archive",
+                "check its times, positions and variable names",
+            )

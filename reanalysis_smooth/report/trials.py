@@ -1,0 +1,67 @@
+"""Score many gammas in one pass, carrying a sum for each only at the points that are scored."""
+
+import numpy as np
+
+from reanalysis_smooth.fields import Array, Field, Tile
+from reanalysis_smooth.methods.base import Batch, Problem, Workspace
+from reanalysis_smooth.methods.decay import Carried, Dhm
+from reanalysis_smooth.methods.states import States
+from reanalysis_smooth.report.scores import Score
+from reanalysis_smooth.times.calendar import Ticks
+
+
+class GammaTrials(Dhm):
+    scores: dict[str, Score]
+
+    def __init__(self, problem: Problem, gammas: Array, everywhere: bool) -> None:
+        super().__init__(problem)
+        self.trials, self.everywhere = gammas[:, None], everywhere
+        self.working_bytes += 32 * len(gammas) * everywhere
+
+    def carried_bytes(self) -> int:
+        return super().carried_bytes() * len(self.trials) * self.everywhere
+
+    def allocate(self, work: Workspace) -> None:
+        self.places: dict[tuple[str, int], tuple[Carried, slice]] = {}
+        for grid in self.fields:
+            sizes = [
+                len(np.empty(tile.size, bool)[self.scores[grid.name].points(tile)])
+                for tile in grid.tiles
+            ]
+            carried = Carried(work, (len(self.trials), sum(sizes)), self.lag is not None, False)
+            for tile, stop, size in zip(grid.tiles, np.cumsum(sizes), sizes, strict=True):
+                self.places[grid.name, tile.flat.start] = carried, slice(stop - size, stop)
+
+    def step(self, work: Workspace, batch: Batch) -> None:
+        moves, leaving = self.schedule.advance(batch.positions, batch.update, batch.wanted)
+        entering, wanted = batch.positions[batch.update], batch.positions[batch.wanted]
+
+        def task(item: tuple[Field, Tile]) -> None:
+            grid, tile = item
+            carried, place = self.places[grid.name, tile.flat.start]
+            if place.start == place.stop:
+                return
+            score, states, running = (
+                self.scores[grid.name],
+                States(self, work, grid, tile),
+                carried.on(place),
+            )
+            points, feed = score.points(tile), score.feed(work, tile, wanted)
+
+            def increments(at: Ticks) -> Array:
+                return self.increment(states, at)[:, points]
+
+            analysis = states.analysis(wanted)
+            start, analysis = (
+                self.start_of_sum(states, analysis, wanted)[:, points],
+                analysis[:, points],
+            )
+            channels = np.empty((1 + len(self.trials), place.stop - place.start))
+            for row in running.sweep(moves, self.trials, increments(entering), increments(leaving)):
+                channels[0] = analysis[row]
+                np.add(start[row], running.total, out=channels[1:])
+                if grid.name in self.config.bounds:
+                    np.clip(channels[1:], *self.config.bounds[grid.name], out=channels[1:])
+                feed(row, channels)
+
+        work.map(task, self.tiles())

@@ -1,0 +1,267 @@
+"""`rsmooth tune`: try settings, choose by cross-validation in time, and print the config again."""
+
+import copy
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from reanalysis_smooth.config.document import from_python
+from reanalysis_smooth.config.duration import Duration
+from reanalysis_smooth.config.load import Draft
+from reanalysis_smooth.config.methods import METHODS, SCORING_ROLES
+from reanalysis_smooth.config.settings import Config
+from reanalysis_smooth.config.writing import to_yaml
+from reanalysis_smooth.engine.run import Options
+from reanalysis_smooth.engine.sweep import Listener
+from reanalysis_smooth.errors import ConfigError, DataError, DivergedError, listing, log, warn
+from reanalysis_smooth.fields import Array, Field
+from reanalysis_smooth.report.diagnostics import Scoring
+from reanalysis_smooth.report.scores import Channels, Score
+from reanalysis_smooth.report.session import Discard, Session
+from reanalysis_smooth.report.tables import aligned
+from reanalysis_smooth.report.trials import GammaTrials
+
+Settings = dict[str, Any]  # by dotted key
+_FOLDS = 4
+_GAMMAS = tuple(round(0.05 * step, 2) for step in range(20))
+_ADAPTIVE_GAMMAS = (0.5, 0.7, 0.85, 0.93, 0.97)
+_LAGS = (1, 2, 3, 5, 8, 13, 21)
+_RIDGES = (0.03, 0.1, 0.3, 1)
+
+
+@dataclass
+class Outcome:
+    """Squared errors by variable, each (time, level); `tried` has the candidates first."""
+
+    settings: Settings
+    grids: dict[str, Field]
+    depths: dict[str, Array]
+    counts: dict[str, Array]
+    filtered: dict[str, Array]
+    tried: dict[str, Array]
+
+
+def _changed(draft: Draft, settings: Settings) -> Draft:
+    changed = copy.copy(draft)
+    for dotted, value in settings.items():
+        changed.set(dotted.split("."), from_python(value, "tune"))
+    return changed
+
+
+class Tuner:
+    def __init__(self, draft: Draft, options: Options, listener: Listener) -> None:
+        self.draft, self.options, self.listener = draft, options, listener
+        self.config = config = draft.check()
+        roles = [role for role in SCORING_ROLES if role in config.inputs]
+        if not roles:
+            raise ConfigError(
+                f"{config.at('inputs')}: tune needs something to score against",
+                "add inputs.truth, or inputs.withheld with observations that the filter never saw",
+            )
+        self.role = roles[0]
+        self.adaptive = config.adaptive
+        self.one_pass = config.method in ("dhm", "menks") and not self.adaptive
+        self.gammas = np.array(
+            sorted({0, *config.tune.gamma}) if config.tune.gamma else _GAMMAS, float
+        )
+
+    def _passes(self) -> Iterator[Settings]:
+        """The settings that each need a pass of their own."""
+        config, asked = self.config, self.config.tune
+        keys = METHODS[config.method].keys
+        usable = {
+            "gamma": "decay" in keys,
+            "depths": self.one_pass,
+            "lag": "lag" in keys and not self.adaptive,
+        }
+        usable |= dict.fromkeys(("radius", "ridge"), "ridge" in keys)
+        if wrong := [name for name, can in usable.items() if getattr(asked, name) and not can]:
+            raise ConfigError(
+                f"{config.at('tune')}: tune: this config has no {listing(wrong)} to tune",
+                "remove it",
+            )
+        values: dict[str, Any] = {}
+        if usable["lag"] and (asked.lag or not self.one_pass):
+            values["lag"] = asked.lag or [
+                Duration(lag, None) for lag in _LAGS if lag >= config.window_shift
+            ]
+        if self.adaptive or (asked.gamma and not self.one_pass):
+            more = {"adaptive": True} if self.adaptive else {}
+            values["decay"] = [
+                {"gamma": gamma, **more} for gamma in asked.gamma or _ADAPTIVE_GAMMAS
+            ]
+        if usable["ridge"]:
+            values["ridge"] = asked.ridge or _RIDGES
+            if own := config.localisation and config.localisation.radius:
+                values["localisation.radius"] = [
+                    replace(own, amount=own.amount * f) for f in (0.5, 1, 2)
+                ]
+            if asked.radius:
+                values["localisation.radius"] = asked.radius
+        if not values and not self.one_pass:
+            raise ConfigError(
+                f"{config.at('method')}: {config.method} has nothing to tune",
+                "use `rsmooth report` to score it",
+            )
+        return (dict(zip(values, chosen, strict=True)) for chosen in product(*values.values()))
+
+    def _try(self, settings: Settings) -> Outcome | None:
+        config: Config = _changed(self.draft, settings).check()
+        session = Session(config, self.options, self.listener)
+        scores: dict[str, Score]
+        if self.one_pass:
+            trials = GammaTrials(session.method.problem, self.gammas, self.role == "truth")
+            session.use(trials, 0)
+            session.plan.horizon = None  # the config's own gamma says nothing about these
+            scores = trials.scores = session.scores(self.role, Channels(1 + len(self.gammas)))
+            session.sweep(Discard())
+        else:
+            scores = session.scores(self.role, Channels())
+            try:
+                session.sweep(Scoring([scores]))
+            except DivergedError:
+                log.info("%s: diverged", _describe(settings))
+                return None
+        session.settle(self.role, scores)
+        scores = {name: score for name, score in scores.items() if score.counts.any()}
+        return Outcome(
+            settings,
+            {name: score.grid for name, score in scores.items()},
+            {name: score.depths for name, score in scores.items()},
+            {name: score.counts for name, score in scores.items()},
+            {name: score.squares[0] for name, score in scores.items()},
+            {name: score.squares[1:] for name, score in scores.items()},
+        )
+
+    def _bands(self, outcome: Outcome, name: str) -> Array:
+        return np.searchsorted(
+            sorted(self.config.tune.depths), np.abs(outcome.depths[name]), "right"
+        )
+
+    def _fit(self, outcomes: list[Outcome], times: Array) -> tuple[Outcome, dict[str, Array]]:
+        """The best pass on these times, and in it the best candidate for each variable and level."""
+        fits = []
+        for outcome in outcomes:
+            picks, loss = {}, 0.0
+            for name, tried in outcome.tried.items():
+                sums, bands = tried[:, times].sum(axis=1), self._bands(outcome, name)
+                # A band without data follows the whole column.
+                choices = (sums[:, bands == band].sum(axis=1) for band in bands)
+                picks[name] = np.array(
+                    [(own if own.any() else sums.sum(axis=1)).argmin() for own in choices]
+                )
+                loss += sums[picks[name], np.arange(len(bands))].sum() / (
+                    outcome.filtered[name][times].sum() or 1
+                )
+            fits.append((loss, outcome, picks))
+        return min(fits, key=lambda fit: fit[0])[1:]
+
+    def tune(self) -> str:
+        outcomes = [outcome for settings in self._passes() if (outcome := self._try(settings))]
+        if not outcomes:
+            raise DivergedError(
+                "every setting that was tried diverged", "try larger values in tune.ridge"
+            )
+        first = outcomes[0]
+        times = np.flatnonzero(sum(counts.sum(axis=1) for counts in first.counts.values()))
+        if len(times) < 2:
+            raise DataError(
+                f"{self.config.inputs[self.role].label} covers only one time",
+                "tuning needs several, to test its choice",
+            )
+        self._log_table(outcomes)
+        held_out = dict.fromkeys(first.tried, 0.0)
+        for fold in np.array_split(times, min(_FOLDS, len(times))):
+            outcome, picks = self._fit(outcomes, np.setdiff1d(times, fold))
+            for name, pick in picks.items():
+                held_out[name] += (
+                    outcome.tried[name][:, fold].sum(axis=1)[pick, np.arange(len(pick))].sum()
+                )
+        best, picks = self._fit(outcomes, times)
+        for name, squares in held_out.items():
+            before, after = (
+                np.sqrt(total / first.counts[name].sum())
+                for total in (first.filtered[name].sum(), squares)
+            )
+            log.info(
+                "%s: on times that the choice was not fitted to, the RMSE goes from %.4g to %.4g",
+                name,
+                before,
+                after,
+            )
+            if after >= before:
+                picks[name][:] = 0
+                warn(
+                    f"no setting beats the filter for '{name}'"
+                    + ", so its gamma is 0" * self.one_pass
+                )
+        settings = best.settings | ({"decay": self._decay(best, picks)} if self.one_pass else {})
+        log.info("chosen: %s", _describe(settings))
+        notes = dict.fromkeys(settings, f"tuned against {self.role}")
+        return to_yaml(_changed(self.draft, settings).portable(), notes, expand=True)
+
+    def _decay(self, outcome: Outcome, picks: dict[str, Array]) -> dict[str, Any]:
+        rates: dict[str, Any] = {}
+        for name, pick in picks.items():
+            gammas, grid = self.gammas[pick].tolist(), outcome.grids[name]
+            rates[name] = {"gamma": gammas[0]}
+            if len(set(gammas)) > 1:
+                coordinate = next(
+                    (label for label, c in grid.coordinates.items() if c is grid.of_kind("depth")),
+                    None,
+                )
+                if not coordinate:
+                    raise ConfigError(
+                        f"tune.depths: '{name}' has no depth coordinate",
+                        "supply it with grid.files",
+                    )
+                # Only the levels on either side of a change are needed.
+                edges = {i + side for i in np.flatnonzero(np.diff(pick)) for side in (0, 1)}
+                rates[name] = {
+                    "gamma": {
+                        coordinate: {
+                            float(outcome.depths[name][i]): gammas[i] for i in sorted(edges)
+                        }
+                    }
+                }
+        if unscored := [name for name in self.config.variables if name not in rates]:
+            warn(
+                f"there is nothing to score {listing(unscored)} against, so that decay stays as "
+                "it is"
+            )
+            old = self.draft.portable()["decay"]
+            return old | {"variables": old.get("variables", {}) | rates}
+        same = all(rate == next(iter(rates.values())) for rate in rates.values())
+        return next(iter(rates.values())) if same else {"variables": rates}
+
+    def _log_table(self, outcomes: list[Outcome]) -> None:
+        counts = outcomes[0].counts
+
+        def row(label: str, squares: dict[str, Array]) -> list[str]:
+            return [
+                label,
+                *(f"{np.sqrt(squares[name].sum() / counts[name].sum()):.4g}" for name in counts),
+                "",
+            ]
+
+        rows = [[f"RMSE against {self.role}", *counts, ""], row("filter", outcomes[0].filtered)]
+        for outcome in outcomes:
+            for index, more in enumerate(
+                [{"gamma": float(g)} for g in self.gammas] if self.one_pass else [{}]
+            ):
+                rows.append(
+                    row(
+                        _describe(outcome.settings | more),
+                        {n: t[index] for n, t in outcome.tried.items()},
+                    )
+                )
+        log.info("%s", aligned(rows))
+
+
+def _describe(settings: Settings) -> str:
+    return ", ".join(
+        f"{key.rpartition('.')[2]} {value}" for key, value in settings.items()
+    ).replace("'", "")
