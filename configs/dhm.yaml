@@ -5,5 +5,6 @@ variables: [temp, ssh]
 inputs:
   analysis: ../sample_data/ocean/analysis_*.nc
   increment: ../sample_data/ocean/increment_*.nc
+  truth: ../sample_data/ocean/truth.nc     # optional, for `rsmooth report` and `rsmooth tune`
 decay: {gamma: 0.5}      # an increment counts 0.5 one day earlier, 0.25 two days earlier, ...
 output: ../out/dhm/      # a folder gets one file for each analysis file

@@ -6,7 +6,18 @@ from typing import TYPE_CHECKING, Any
 from reanalysis_smooth.errors import BusyError, ConfigError, DataError, RsmoothError, RunError
 
 if TYPE_CHECKING:
-    from reanalysis_smooth.api.functions import dhm, enks, enrts, fbf, menks
+    from reanalysis_smooth.api.functions import (
+        bridge,
+        dhm,
+        enks,
+        enrts,
+        es,
+        fbf,
+        menks,
+        reweight,
+        rts,
+        two_filter,
+    )
     from reanalysis_smooth.engine.run import run
 
 __version__ = "0.1.0"
@@ -17,12 +28,17 @@ __all__ = [
     "DataError",
     "RsmoothError",
     "RunError",
+    "bridge",
     "dhm",
     "enks",
     "enrts",
+    "es",
     "fbf",
     "menks",
+    "reweight",
+    "rts",
     "run",
+    "two_filter",
 ]
 
 

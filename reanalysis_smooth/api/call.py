@@ -57,6 +57,7 @@ class _Call:
             (self.inputs[role] for role in METHODS[method].roles if role in self.inputs),
             xr.DataArray(),
         )
+        self.model = keys["model"] if callable(keys.get("model")) else None
         self.config = self._configure(method, keys)
         self.kind = method_for(self.config)
         self.roles = self.kind.roles(self.config)
@@ -85,10 +86,14 @@ class _Call:
                 keys[name] = f"{np.timedelta64(value) / np.timedelta64(1, 's')} seconds"
         keys |= {name: {"files": name} for name in self.maps}
         shift = keys.pop("shift", None)
-        sources = {
+        sources: dict[str, dict[str, Any]] = {
             role: {"files": role, "shift": shift if role in _SHIFTED else None}
             for role in self.inputs
         }
+        if "positions" in sources:
+            sources["positions"]["names"] = {name: name for name in self.inputs["positions"]}
+        if self.model:
+            keys["model"] = "python:function"
         if shift is not None and not sources.keys() & set(_SHIFTED):
             raise ConfigError(
                 "shift moves the increments or transforms, and none are given", "remove it"
@@ -161,6 +166,7 @@ class _Call:
                     )
                 self.arrays[role, name] = labels.on_grid(array, fields[name], (time, member), role)
                 members[role] = self.arrays[role, name].shape[1]
+        self.kind.admit(self.config, list(fields.values()))
         stamps = {
             role: Stamps(axis.times, role, self.config.inputs[role].shift is not None, axis.error)
             for role, axis in self.axes.items()
@@ -177,6 +183,7 @@ class _Call:
             {role: role for role in self.inputs},
             tables,
             gammas,
+            self.model,
         )
 
     def _tables(self, role: str) -> list[tuple[str, Table]]:
@@ -189,8 +196,14 @@ class _Call:
             array, time = self._in_order(role, self._variable(role, key))
             dims = tuple(str(dim) for dim in array.dims if dim != time)
             self.arrays[role, key] = array.transpose(time, *dims).data if time else array.data[None]
+            epsilon = float(np.finfo(array.dtype).eps) if array.dtype.kind == "f" else 0
             found.append(
-                (key, Table(role, dims, tuple(array.sizes[d] for d in dims), dict(value.attrs)))
+                (
+                    key,
+                    Table(
+                        role, dims, tuple(array.sizes[d] for d in dims), dict(value.attrs), epsilon
+                    ),
+                )
             )
         return found
 

@@ -47,3 +47,52 @@ def enks(analysis: Data, transform: Data, **keys: Any) -> Any:
 def enrts(analysis: Data | None = None, forecast: Data | None = None, **keys: Any) -> Any:
     """Smooth members with no transforms: `enrts(analysis, forecast, radius="500 km")`."""
     return smooth("enrts", analysis=analysis, forecast=forecast, **keys)
+
+
+def rts(
+    analysis: Data,
+    forecast: Data,
+    analysis_covariance: Data,
+    forecast_covariance: Data,
+    propagator: Data,
+    **keys: Any,
+) -> Any:
+    """The Rauch–Tung–Striebel smoother; with `lag`, the fixed-lag Kalman smoother."""
+    matrices = {
+        "analysis_covariance": analysis_covariance,
+        "forecast_covariance": forecast_covariance,
+    }
+    return smooth(
+        "rts", analysis=analysis, forecast=forecast, propagator=propagator, **matrices, **keys
+    )
+
+
+def two_filter(analysis: Data, analysis_covariance: Data, **keys: Any) -> Any:
+    """Combine the filter with a backward information filter.
+
+    It also needs `propagator`, `model_error`, `observations`, `observation_operator` and
+    `observation_error`.
+    """
+    return smooth("two-filter", analysis=analysis, analysis_covariance=analysis_covariance, **keys)
+
+
+def es(ensemble: Data, observations: Data, observation_error: Data | float, **keys: Any) -> Any:
+    """The Ensemble Smoother. It also needs `predicted`, or `positions` as a Dataset of coordinates."""
+    error = (
+        xr.DataArray(observation_error)
+        if isinstance(observation_error, int | float)
+        else observation_error
+    )
+    return smooth(
+        "es", ensemble=ensemble, observations=observations, observation_error=error, **keys
+    )
+
+
+def reweight(particles: Data, weights: Data, ancestors: Data | None = None, **keys: Any) -> Any:
+    """The mean and spread of stored particle paths under later weights."""
+    return smooth("reweight", particles=particles, weights=weights, ancestors=ancestors, **keys)
+
+
+def bridge(particles: Data, weights: Data, ancestors: Data | None = None, **keys: Any) -> Any:
+    """Simulate between particles: `bridge(..., model=lambda x, t: -x, noise=0.5, paths=200)`."""
+    return smooth("bridge", particles=particles, weights=weights, ancestors=ancestors, **keys)

@@ -230,3 +230,52 @@ def tune(config: str, overrides: tuple[str, ...], quiet: int, verbose: int, **li
         with closing(Progress(paths=False)) as progress:
             tuned = Tuner(Draft(config, overrides), Options(**limits), progress).tune()
         say(tuned)
+
+
+def _shape(_context: object, _parameter: object, text: str | None) -> tuple[int, ...] | None:
+    if text is not None and not re.fullmatch(r"[0-9]{1,6}(x[0-9]{1,6})*", text):
+        raise click.BadParameter("write it like 3x18x24")
+    return None if text is None else tuple(map(int, text.split("x")))
+
+
+@main.command()
+@click.argument("model", type=click.Choice(["lorenz63", "lorenz96", "ocean", "sine", "vorticity"]))
+@click.option(
+    "--out",
+    required=True,
+    type=click.Path(file_okay=False),
+    metavar="DIR",
+    help="A new or empty folder.",
+)
+@click.option("--seed", default=0, type=click.IntRange(0), metavar="N", show_default=True)
+@click.option("--cycles", type=click.IntRange(2), metavar="N", help="Observation times.")
+@click.option("--members", type=click.IntRange(2), metavar="N", help="Members or particles.")
+@click.option(
+    "--shape",
+    callback=_shape,
+    help="ocean: LEVELSxROWSxCOLUMNS; vorticity: ROWSxCOLUMNS; lorenz96: POINTS.",
+)
+@click.option(
+    "--changing",
+    is_flag=True,
+    help="ocean: the observing network turns from sparse to dense halfway.",
+)
+@click.option("--ensemble", is_flag=True, help="ocean: store the members and transforms too.")
+@click.option(
+    "--paths",
+    type=click.IntRange(1),
+    metavar="N",
+    help="sine, vorticity: paths for each pair in the bridge configs.",
+)
+def twin(model: str, out: str, seed: int, **options: Any) -> None:
+    """Run a filter on a toy model, and write its archive, the truth and configs.
+
+    Prints the configs' paths.
+    """
+    from reanalysis_smooth.cli.process import command, say
+
+    with command():
+        from reanalysis_smooth.twin.experiments import write_twin
+
+        given = {name: value for name, value in options.items() if value}
+        say("\n".join(write_twin(model, out, seed, given)))

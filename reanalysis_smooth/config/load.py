@@ -58,6 +58,8 @@ class Draft:
         _ROOT.values(root, "", reading)
         base = os.path.abspath(self.base)
         for node, name in {id(entry[0]): entry for entry in reading.relative}.values():
+            if name == "model" and ".py:" not in str(node.value):
+                continue
             prefix = base if name == "model" else escape(base, globs=not name.startswith("output"))
             node.value = os.path.join(prefix, str(node.value))
         return root.plain()

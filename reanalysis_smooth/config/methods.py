@@ -46,4 +46,45 @@ METHODS = {
     "fbf": _TRANSFORMING,
     "enks": _TRANSFORMING,
     "enrts": Accepts((*_CYCLING, "decay", "ridge", "localisation"), two_of=STATES, members=True),
+    "rts": Accepts(
+        ("lag", "horizon"),
+        needs=("analysis", "forecast", "analysis_covariance", "forecast_covariance", "propagator"),
+    ),
+    "two-filter": Accepts(
+        ("horizon",),
+        needs=(
+            "analysis",
+            "analysis_covariance",
+            "propagator",
+            "model_error",
+            "observations",
+            "observation_operator",
+            "observation_error",
+        ),
+    ),
+    "es": Accepts(
+        ("window", "update", "observed"),
+        needs=("ensemble", "observations", "observation_error"),
+        one_of=("predicted", "positions"),
+        members=True,
+    ),
+    "reweight": Accepts(
+        ("cycle", "lag", "ancestors_from"), needs=("particles", "weights"), may=("ancestors",)
+    ),
+    "bridge": Accepts(
+        (
+            "cycle",
+            "ancestors_from",
+            "model",
+            "noise",
+            "time_unit",
+            "paths",
+            "steps",
+            "write_every",
+            "seed",
+        ),
+        ("model",),
+        needs=("particles", "weights"),
+        may=("ancestors", "model_error"),
+    ),
 }

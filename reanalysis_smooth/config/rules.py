@@ -37,6 +37,8 @@ def method_problems(
         yield "inputs", f"{method} needs two of {listing(accepts.two_of)}", "add another of them"
     if accepts.one_of and sum(role in roles for role in accepts.one_of) != 1:
         yield "inputs", f"{method} needs exactly one of {listing(accepts.one_of)}", "give one"
+    if method == "bridge" and ("noise" in keys) == ("model_error" in roles):
+        yield "method", "bridge needs its noise once", "give either noise or inputs.model_error"
     stages = [role.split("_")[0] for role in VARIANCES if role in roles and role in accepts.roles]
     if len(stages) > len(set(stages)):
         yield "inputs", "a variance and a spread are given for one stage", "keep one of them"
@@ -54,6 +56,20 @@ def value_problems(config: Config) -> Iterator[Problem]:
         unused = ("select", "dims", "member_dim") if role == "withheld" else ("decimal",)
         for name in (name for name in unused if getattr(source, name)):
             yield f"inputs.{role}.{name}", f"{role} does not use this key", "remove it"
+    if positions := config.inputs.get("positions"):
+        if not isinstance(positions.names, dict) or not positions.names:
+            fix = (
+                "map the grid's coordinates to these variables: names: {lat: obs_lat, lon: obs_lon}"
+            )
+            yield "inputs.positions", "it needs names", fix
+        if (config.observed or "".join(config.variables)) not in config.variables:
+            yield (
+                "observed",
+                "positions need to know which variable they observe",
+                f"set observed to one of {listing(config.variables)}",
+            )
+    elif config.observed and config.inputs:
+        yield "observed", "it is only for positions", "remove it"
     if config.window_shift > 1 and config.lag is None:
         yield "window_shift", "it moves the lag window, but there is no lag", "add lag"
     if config.output and config.output.members and not METHODS[config.method].members:

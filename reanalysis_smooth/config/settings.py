@@ -9,6 +9,7 @@ from typing import Any
 from reanalysis_smooth.config.document import canonical
 from reanalysis_smooth.config.duration import Duration, Radius
 from reanalysis_smooth.config.methods import METHODS
+from reanalysis_smooth.config.particles import Model, Noise
 from reanalysis_smooth.config.pattern import Pattern
 from reanalysis_smooth.config.schema import (
     FLAG,
@@ -249,6 +250,32 @@ class Config:
     ridge: float = key(number(0), "the regularisation, relative to the mean eigenvalue", 0.1)
     localisation: Localisation | None = key(Section(Localisation), "the horizontal taper")
 
+    window: Duration | None = key(
+        duration(), "the length of each window; by default the whole archive"
+    )
+    update: str = key(
+        choice("global", "sequential"),
+        "`global`, or `sequential`: one observation time after another",
+        "global",
+    )
+    observed: str | None = key(TEXT, "the variable that is interpolated to `positions`")
+    ancestors_from: int = key(
+        number(0, 1, True), "the first particle's number in `ancestors`: 0 or 1", 0
+    )
+    model: Model | None = key(
+        Scalar(Model.parse, is_path=True),
+        "the drift, as `file.py:function` or `module:function`; **this runs code**",
+    )
+    noise: Noise | None = key(
+        Section(Noise, "variance"), "the model's noise, unless the role `model_error` gives it"
+    )
+    time_unit: Duration | None = key(
+        duration(cycles=False), "the model's unit of time; needed where the archive has dates"
+    )
+    paths: int = key(number(1, 1e9, True), "paths for each pair of particles", 100)
+    steps: int = key(number(1, 1e6, True), "Euler steps from one observation time to the next", 20)
+    write_every: int = key(number(1, 1e6, True), "write every n-th of those steps, and the last", 1)
+    seed: int = key(number(0, 2**53, True), "fixes the random paths", 0)
     tune: Tune = key(Section(Tune), "what `rsmooth tune` tries; `run` passes over it", Tune())
 
     name: str = "config"

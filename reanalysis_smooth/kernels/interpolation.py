@@ -28,7 +28,7 @@ def linear(axis: Array, at: Array, period: float | None = None) -> tuple[Array, 
         return np.zeros((len(at), 1), int), np.where(np.isclose(at, axis[0]), 1.0, np.nan)[:, None]
     cell = np.clip(np.searchsorted(axis, at, "right") - 1, 0, len(axis) - 2)
     share = _snapped((at - axis[cell]) / (axis[cell + 1] - axis[cell]))
-    return order[cell[:, None] + [0, 1]], np.stack([1 - share, share], axis=1)
+    return order[np.stack([cell, cell + 1], axis=1)], np.stack([1 - share, share], axis=1)
 
 
 def _snapped(share: Array) -> Array:

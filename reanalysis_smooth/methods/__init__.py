@@ -12,6 +12,11 @@ _CLASSES = {
     "fbf": "fbf.Fbf",
     "enks": "fbf.Enks",
     "enrts": "enrts.Enrts",
+    "rts": "kalman.Rts",
+    "two-filter": "kalman.TwoFilter",
+    "es": "es.Es",
+    "reweight": "reweight.Reweight",
+    "bridge": "bridge.Bridge",
 }
 
 

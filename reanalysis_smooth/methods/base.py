@@ -25,6 +25,7 @@ class Table:
     dims: tuple[str, ...]
     shape: tuple[int, ...]
     attrs: dict[str, Any] = field(default_factory=dict)  # of its file
+    epsilon: float = 0.0  # of the type it is stored in
 
 
 @dataclass
@@ -36,6 +37,7 @@ class Problem:
     labels: dict[str, str]  # each role's files, for messages
     tables: dict[str, dict[str, Table]] = field(default_factory=dict)
     gammas: dict[str, Array] = field(default_factory=dict)  # per cycle; broadcast to each field
+    model: Callable[..., Any] | None = None  # a function given from Python, in place of a name
 
 
 @dataclass(frozen=True)
@@ -129,6 +131,10 @@ class Method:
     def roles(cls, config: Config) -> Roles:
         raise NotImplementedError
 
+    @classmethod
+    def admit(cls, config: Config, fields: list[Field]) -> None:
+        """Refuse fields that the method cannot take, before the other inputs are looked at."""
+
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.config = problem.config
@@ -170,6 +176,14 @@ class Method:
     def window(self, first: int, last: int, horizon: int | None) -> tuple[int, int]:
         """The cycles on which the outputs from `first` to `last` depend, both ends included."""
         return first + 1, FOREVER if horizon is None else last + horizon
+
+    def most_in_window(self) -> int:
+        """Room for the cycles within the lag, and for one more that is coming in."""
+        updates = self.timeline.updates
+        ends = np.searchsorted(
+            updates, updates + (FOREVER // 2 if self.lag is None else self.lag), "right"
+        )
+        return int((ends - np.arange(len(updates))).max(initial=0)) + 1
 
     def output_times(self, times: Ticks) -> Ticks:
         """The times to write, given those of the stored states."""

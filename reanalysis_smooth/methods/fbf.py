@@ -42,11 +42,7 @@ class Fbf(EnsembleMethod):
                 f"{self.config.at('window_shift')}: window_shift: it is longer than the lag",
                 "make it at most the lag",
             )
-        updates = self.timeline.updates
-        ends = np.searchsorted(
-            updates, updates + (FOREVER // 2 if self.lag is None else self.lag), "right"
-        )
-        self.capacity = int((ends - np.arange(len(updates))).max(initial=0)) + 1
+        self.capacity = self.most_in_window()
         self.most_steps = max(
             1, self.most_steps // (1 if self.keeper is Products else self.capacity)
         )

@@ -132,7 +132,8 @@ def plan_budget(method: Method, archive: Archive, workers: int, memory: int) -> 
     )
     if total < workers * largest:
         steps = max(steps, 2 * workers)  # too few tiles to share, so the threads share the times
-    steps = max(1, min(max(steps, time_chunk), most // largest))
+    times = len(method.timeline.states) + len(method.timeline.updates)
+    steps = max(1, min(max(steps, time_chunk), most // largest, times))
     member_files = max(len(series.labels) for series in archive.primary.series.values())
     target = min(_TASK_VALUES * min(max(member_files, 1), 4) // members, most) // steps
     for grid in method.fields:

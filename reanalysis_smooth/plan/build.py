@@ -8,6 +8,7 @@ import numpy as np
 
 from reanalysis_smooth.archive.blueprint import OutputFile
 from reanalysis_smooth.archive.storage import Storage
+from reanalysis_smooth.config.methods import METHODS
 from reanalysis_smooth.config.settings import Config
 from reanalysis_smooth.errors import ConfigError, DataError, checkpoint, counted, listing, warn
 from reanalysis_smooth.methods import finish, method_for
@@ -35,7 +36,7 @@ def survey_archive(
 ) -> tuple[Survey, Plan]:
     """Scan the inputs and set up the method, without looking at any output."""
     kind = method_for(config)
-    survey = Survey(config, kind.roles(config), storage, thorough, also)
+    survey = Survey(config, kind, storage, thorough, also)
     timeline, primary = survey.problem.timeline, survey.archive.primary
     if not len(timeline.states):
         if timeline.gaps:
@@ -149,8 +150,8 @@ def _sort_out(plan: Plan, outputs: list[OutputFile], prints: Fingerprints, overw
 
 def _orphans(plan: Plan, planned: list[OutputFile]) -> list[str]:
     method, primary = plan.method, plan.archive.primary
-    if len(plan.times) != len(primary.times):
-        planned = output_files.list_outputs(method, primary, method.output_times(primary.times))
+    if not np.array_equal(possible := method.output_times(primary.times), plan.times):
+        planned = output_files.list_outputs(method, primary, possible)
     orphans = list(output_files.orphans(method, primary, planned))
     if kept := [*plan.kept, *orphans]:
         warn(
@@ -166,7 +167,10 @@ def check_gaps(method: Method, spans: Ticks | None = None) -> None:
     for gap in method.timeline.gaps:
         matters = spans is None or ((spans[:, 0] <= gap.last) & (spans[:, 1] >= gap.first)).any()
         if matters and method.config.gaps == "error":
-            raise gap.error
+            may_allow = "gaps" in METHODS[method.config.method].keys
+            raise (
+                gap.error if may_allow else DataError(gap.error.problem, "restore what is missing")
+            )
         passed.append(gap.error.problem)
     if passed:
         warn(

@@ -17,8 +17,8 @@ from reanalysis_smooth.config.sources import Source
 from reanalysis_smooth.errors import ConfigError, DataError, checkpoint, listing, suggestion
 from reanalysis_smooth.fields import Array, Field
 from reanalysis_smooth.methods import rates
-from reanalysis_smooth.methods.base import Problem, Table
-from reanalysis_smooth.times.pairing import Gap, Roles, Stamps, pair
+from reanalysis_smooth.methods.base import Method, Problem, Table
+from reanalysis_smooth.times.pairing import Gap, Stamps, pair
 
 
 @dataclass
@@ -37,26 +37,27 @@ class Survey:
     def __init__(
         self,
         config: Config,
-        roles: Roles,
+        kind: type[Method],
         storage: Storage,
         thorough: bool,
         also: Collection[str] = (),
     ) -> None:
-        self.config, self.roles, self.storage = config, roles, storage
-        first = roles.state[0]
+        self.config, self.roles, self.storage = config, kind.roles(config), storage
+        first = self.roles.state[0]
         primary = self._catalogue(first, None, thorough)
         self.archive = Archive({first: primary}, primary)
-        for role in config.inputs:
-            if role != first and (role not in SCORING_ROLES or role in also):
-                dates = primary.calendar.name if primary.calendar.dated else None
-                catalog = self.archive.catalogs[role] = self._catalogue(role, dates, thorough)
-                check_calendars(_first(catalog), _first(primary), role)
         self.references = {
             name: Reference.of(
                 series.first, primary.source, first, len(series.labels) or 1, storage
             )
             for name, series in primary.series.items()
         }
+        kind.admit(config, [reference.field for reference in self.references.values()])
+        dates = primary.calendar.name if primary.calendar.dated else None
+        for role in config.inputs:
+            if role != first and (role not in SCORING_ROLES or role in also):
+                catalog = self.archive.catalogs[role] = self._catalogue(role, dates, thorough)
+                check_calendars(_first(catalog), _first(primary), role)
         self.members: dict[str, int] = {}
         self.problem = self._pose()
 
@@ -64,6 +65,12 @@ class Survey:
         source = self.config.inputs[role]
         if role not in self.roles.tables:
             choices = [{name: source.name_of(name) for name in self.config.variables}]
+        elif "member" in source.files[0].kinds:
+            raise ConfigError(
+                f"{self.config.at(f'inputs.{role}')}: inputs.{role}: it cannot be split by "
+                f"{{member}}",
+                "keep the members on a dimension of one file",
+            )
         elif isinstance(source.names, str):
             choices = [{self.roles.tables[role][0][0]: source.names}]
         else:
@@ -180,4 +187,10 @@ def _first(catalog: Catalog) -> Holding:
 def _table(holding: Holding) -> Table:
     assert holding.view
     where = f"{holding.file.path}: '{holding.name}'"
-    return Table(where, holding.view.dims, holding.view.shape, holding.file.header.attrs)
+    return Table(
+        where,
+        holding.view.dims,
+        holding.view.shape,
+        holding.file.header.attrs,
+        float(np.finfo(holding.view.coding.output_dtype).eps),
+    )

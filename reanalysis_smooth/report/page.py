@@ -41,11 +41,7 @@ def check_destination(path: str) -> None:
             "--html needs matplotlib",
             "pip install matplotlib, or install rsmooth with its 'plot' extra",
         )
-    with (
-        suppress(FileNotFoundError),
-        writing(path) if os.path.exists(path) else suppress(),
-        open(path, "rb") as file,
-    ):
+    with suppress(OSError), open(path, "rb") as file:
         start = file.read(200)
         if start and b"<html" not in start.lower():
             raise ConfigError(

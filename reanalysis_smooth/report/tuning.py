@@ -192,7 +192,7 @@ class Tuner:
                 before,
                 after,
             )
-            if after >= before:
+            if after >= before * (1 - 1e-9):
                 picks[name][:] = 0
                 warn(
                     f"no setting beats the filter for '{name}'"

@@ -68,8 +68,7 @@ def pair(
     state, lead = roles.state[0], roles.update[0]
     error = max(entry.error for entry in stamps.values())
     times = {
-        role: _snapped(entry.times, stamps[state].times, 2 * error)
-        for role, entry in stamps.items()
+        role: snapped(entry.times, stamps[state].times, 2 * error) for role, entry in stamps.items()
     }
     try:
         clock = find_clock(calendar, times[lead], [times[state]], cycle, error)
@@ -94,7 +93,7 @@ def pair(
     return _with_gaps(timeline, roles, stamps)
 
 
-def _snapped(times: Ticks, onto: Ticks, reach: int) -> Ticks:
+def snapped(times: Ticks, onto: Ticks, reach: int) -> Ticks:
     """Make times that differ only by their stored precision equal."""
     if len(onto) > 1:
         reach = min(reach, int(np.diff(onto).min()) // 4)

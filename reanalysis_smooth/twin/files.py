@@ -46,3 +46,7 @@ def write_file(
             )
             variable.setncatts(dict(own))
             variable[...] = np.where(np.isnan(values), FILL, values) if masked else values
+
+
+def model_time(times: Array) -> dict[str, Entry]:
+    return {"time": (("time",), times, {"long_name": "model time", "units": "1"})}

@@ -25,3 +25,14 @@ def as_x5(weights: Array, transform: Array) -> Array:
     """The matrix that takes forecast members to analysis members: A = F X5."""
     combined = weights[..., None] + transform
     return combined - combined.mean(axis=-2, keepdims=True) + 1 / weights.shape[-1]
+
+
+def perturbed_enkf(
+    predicted: Array, observed: Array, error: float, random: np.random.Generator
+) -> Array:
+    """The X5 of the ensemble Kalman filter with perturbed observations. predicted: (N, observations)."""
+    size = len(predicted)
+    anomalies = predicted - predicted.mean(axis=0)
+    misfits = observed + error * random.normal(size=predicted.shape) - predicted
+    covariance = anomalies.T @ anomalies + (size - 1) * error**2 * np.eye(len(observed))
+    return np.eye(size) + anomalies @ np.linalg.solve(covariance, misfits.T)

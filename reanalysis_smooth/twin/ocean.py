@@ -175,7 +175,7 @@ def write_ocean(
     folder: Path,
     seed: int,
     shape: tuple[int, int, int] = (3, 18, 24),
-    days: int = 30,
+    cycles: int = 30,
     members: int = 40,
     changing: bool = False,
     means: bool = True,
@@ -186,7 +186,7 @@ def write_ocean(
     ocean = Ocean(shape, np.random.default_rng(seed))
     title = "Ocean twin experiment"
     truths, withheld = [], []
-    for cycle in _cycles(ocean, days, members, changing):
+    for cycle in _cycles(ocean, cycles, members, changing):
         day, axes = START + timedelta(cycle.day), ocean.coordinates([cycle.day])
         if means:
             after, before = (m.var(axis=0, ddof=1)[None] for m in (cycle.analysis, cycle.forecast))
@@ -224,7 +224,7 @@ def write_ocean(
                     f"{value:.4f}",
                 )
             )
-    truth = ocean.coordinates(list(range(days))) | ocean.variables(np.array(truths), ("time",))
+    truth = ocean.coordinates(list(range(cycles))) | ocean.variables(np.array(truths), ("time",))
     write_file(folder / "truth.nc", truth, deflate, title=title)
     with open(folder / "withheld.csv", "w", newline="") as file:
         csv.writer(file, lineterminator="\n").writerows(

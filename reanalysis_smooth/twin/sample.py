@@ -3,6 +3,8 @@
 import sys
 from pathlib import Path
 
+from reanalysis_smooth.twin.diffusions import write_sine
+from reanalysis_smooth.twin.linear import write_linear
 from reanalysis_smooth.twin.ocean import write_ocean
 
 SEED = 1
@@ -13,6 +15,8 @@ def write_sample(folder: Path) -> None:
     write_ocean(
         folder / "ensemble", SEED, (2, 12, 14), 10, 16, means=False, ensemble=True, deflate=False
     )
+    write_linear(folder / "linear", SEED, members=60)
+    write_sine(folder / "sine", SEED, cycles=10, members=50)
 
 
 if __name__ == "__main__":

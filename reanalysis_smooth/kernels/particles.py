@@ -1,0 +1,152 @@
+"""Smoothing with particles (Cuzol and Mémin 2014)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+_WEAKEST_MODE = 1e-3  # of the strongest; weaker waves would decide the weights on their own
+
+
+def effective_size(weights: Array) -> float:
+    return float(weights.sum() ** 2 / (weights * weights).sum())
+
+
+def weighted_moments(values: Array, weights: Array) -> tuple[Array, Array]:
+    """The mean and variance over the first axis, for weights that sum to 1."""
+    mean = np.tensordot(weights, values, 1)
+    return mean, np.tensordot(weights, (values - mean) ** 2, 1)
+
+
+@dataclass(frozen=True)
+class Moments:
+    """The mean and variance of a weighted sample, with its weights summed in logarithms."""
+
+    log_weight: float
+    log_square: float
+    mean: Array
+    variance: Array
+
+    @classmethod
+    def of(cls, values: Array, log_weights: Array) -> "Moments":
+        total, square = np.logaddexp.reduce(log_weights), np.logaddexp.reduce(2 * log_weights)
+        return cls(total, square, *weighted_moments(values, np.exp(log_weights - total)))
+
+    def __add__(self, other: "Moments") -> "Moments":
+        total = np.logaddexp(self.log_weight, other.log_weight)
+        share, apart = np.exp(other.log_weight - total), other.mean - self.mean
+        variance = (
+            (1 - share) * self.variance + share * other.variance + share * (1 - share) * apart**2
+        )
+        return Moments(
+            total,
+            np.logaddexp(self.log_square, other.log_square),
+            self.mean + share * apart,
+            variance,
+        )
+
+    def weighing(self, weight: float) -> "Moments":
+        """The same sample with this total weight: α is normalised within each pair before Eq. 18."""
+        change = np.log(weight) - self.log_weight
+        return Moments(np.log(weight), self.log_square + 2 * change, self.mean, self.variance)
+
+    @property
+    def effective_size(self) -> float:
+        return float(np.exp(2 * self.log_weight - self.log_square))
+
+
+class Noise(Protocol):
+    """Σ, the covariance that the noise adds in one unit of time. Arrays are (paths, values)."""
+
+    def colour(self, white: Array) -> Array: ...
+
+    def solve(self, values: Array) -> Array: ...
+
+
+def _reciprocal(variances: Array, cut: float) -> Array:
+    return np.divide(
+        1, variances, out=np.zeros(variances.shape), where=variances > cut * variances.max()
+    )
+
+
+class DiagonalNoise:
+    def __init__(self, variances: Array) -> None:
+        self.root, self.inverse = np.sqrt(variances), _reciprocal(variances, 0)
+
+    def colour(self, white: Array) -> Array:
+        return white * self.root
+
+    def solve(self, values: Array) -> Array:
+        return values * self.inverse
+
+
+class MatrixNoise:
+    def __init__(self, covariance: Array) -> None:
+        values, vectors = np.linalg.eigh(covariance)
+        self.root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+        self.inverse = (vectors * _reciprocal(values, 1e-12)) @ vectors.T
+
+    def colour(self, white: Array) -> Array:
+        return white @ self.root
+
+    def solve(self, values: Array) -> Array:
+        return values @ self.inverse
+
+
+class FieldNoise:
+    """A homogeneous random field on a periodic grid, with covariance η exp(−d² / length²)."""
+
+    def __init__(self, shape: tuple[int, ...], variance: float, length: float) -> None:
+        self.shape, self.axes = shape, tuple(range(1, len(shape) + 1))
+        squared = sum(
+            np.minimum(i, n - i) ** 2 for i, n in zip(np.indices(shape), shape, strict=True)
+        )
+        spectrum = np.maximum(np.fft.rfftn(variance * np.exp(-squared / length**2)).real, 0)
+        self.root, self.inverse = np.sqrt(spectrum), _reciprocal(spectrum, _WEAKEST_MODE)
+
+    def _filtered(self, values: Array, response: Array) -> Array:
+        waves = np.fft.rfftn(values.reshape(-1, *self.shape), axes=self.axes)
+        return np.fft.irfftn(waves * response, self.shape, self.axes).reshape(values.shape)
+
+    def colour(self, white: Array) -> Array:
+        return self._filtered(white, self.root)
+
+    def solve(self, values: Array) -> Array:
+        return self._filtered(values, self.inverse)
+
+
+def bridges(
+    start: Array,
+    end: Array,
+    times: Array,
+    kept: Array,
+    drift: Callable[[Array, float], Array],
+    noise: Noise,
+    paths: int,
+    random: np.random.Generator,
+) -> Moments:
+    """Draw paths between two states by Euler steps of Eq. 9, and weigh them by Eq. 11.
+
+    times: of every step, both ends included. kept: for each step, whether its result is wanted.
+    Returns the moments at the kept steps, each (kept, values).
+    """
+    state, log_weights, found = np.tile(start, (paths, 1)), np.zeros(paths), []
+    for now, after, keep in zip(times[:-1], times[1:], kept, strict=True):
+        step, left = after - now, times[-1] - now
+        pull, tendency = (state - end) / left, drift(state, float(now))
+        log_weights -= step * np.einsum("pv,pv->p", pull, noise.solve(tendency))
+        # Shrinking the noise as the end nears makes the steps exact where there is no drift.
+        kick = np.sqrt(step * (left - step) / left) * noise.colour(
+            random.standard_normal(state.shape)
+        )
+        state = (
+            state + step * (tendency - pull) + kick
+            if after < times[-1]
+            else np.tile(end, (paths, 1))
+        )
+        if keep:
+            found.append(state)
+    return Moments.of(np.stack(found, axis=1), log_weights)

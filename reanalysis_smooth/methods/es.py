@@ -1,0 +1,185 @@
+"""es: update a free-running ensemble once, with all the observations of a window."""
+
+from typing import Any
+
+import numpy as np
+
+from reanalysis_smooth.config.settings import Config
+from reanalysis_smooth.errors import ConfigError, DataError, counted, warn
+from reanalysis_smooth.fields import MEMBER_DIMS, Array, Tile
+from reanalysis_smooth.kernels import es as kernel
+from reanalysis_smooth.methods import points, vectors
+from reanalysis_smooth.methods.base import Batch, Problem, Tally, Workspace
+from reanalysis_smooth.methods.ensemble import EnsembleMethod
+from reanalysis_smooth.methods.states import States
+from reanalysis_smooth.times.calendar import FOREVER, Ticks
+from reanalysis_smooth.times.pairing import Roles
+
+
+class Es(EnsembleMethod):
+    joint = True
+    run_up_cost = 0.1
+
+    @classmethod
+    def roles(cls, config: Config) -> Roles:
+        tables: dict[str, tuple[tuple[str, ...], ...]] = {
+            role: ((role,),) for role in ("observations", "observation_error", "predicted")
+        }
+        update: tuple[str, ...] = ("observations", "observation_error", "predicted")
+        if source := config.inputs.get("positions"):
+            tables["positions"] = (tuple(source.names or ()),)
+            update = (*update[:2], "positions", "ensemble")
+        return Roles(
+            ("ensemble",),
+            update,
+            tables=tables,
+            constant=("observation_error", "positions"),
+            regular=False,
+        )
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        config, timeline = self.config, self.timeline
+        self.origin = int(timeline.states[0])
+        with config.converting("window"):
+            self.length = (
+                self.clock.span(config.window, self.clock.calendar.dated) if config.window else None
+            )
+        if self.length == 0:
+            raise ConfigError(
+                f"{config.at('window')}: window: it is too short", "give a longer one"
+            )
+        self.observed = next(
+            g for g in self.fields if g.name == (config.observed or config.variables[0])
+        )
+        stamps = timeline.positions["observations"]
+        # The newest observations may be ahead of their other files.
+        settled = stamps[(stamps >= self.origin) & (stamps < max(stamps[-1], timeline.states[-1]))]
+        if "positions" in config.inputs:
+            settled = settled[settled <= timeline.states[-1]]
+        for role in self.used.update:
+            if len(apart := np.setdiff1d(settled, timeline.positions.get(role, settled))):
+                raise DataError(
+                    f"{problem.labels['observations']} has observations at "
+                    f"{self.clock.show(apart[0])}, "
+                    f"but {problem.labels[role]} has no {role} then",
+                    "line them up with shift, or restore what is missing",
+                )
+        if len(late := np.setdiff1d(stamps[stamps >= self.origin], timeline.updates)):
+            warn(
+                f"the observations from {self.clock.show(late[0])} on lack their other inputs; "
+                "they are left for the next run"
+            )
+
+    def horizon(self) -> int | None:
+        return self.length
+
+    def window(self, first: int, last: int, horizon: int | None) -> tuple[int, int]:
+        if self.length is None:
+            return self.origin, FOREVER
+        start = self.origin - self.clock.slack
+        return first - (first - start) % self.length, last - (
+            last - start
+        ) % self.length + self.length - 1
+
+    def implied_settings(self) -> dict[str, Any]:
+        return {"first_analysis": self.clock.show(self.origin)}
+
+    def begin(self, work: Workspace, updates: Ticks) -> None:
+        self.solved: tuple[tuple[int, int], Array] | None = None
+
+    def step(self, work: Workspace, batch: Batch) -> None:
+        wanted, chains = batch.positions[batch.wanted], []
+        for position in reversed(wanted.tolist()):
+            span = self.window(position, position, None)
+            if not self.solved or self.solved[0] != span:
+                self.solved = span, self._solve(work, *span)
+            chains.append([(self.solved[1], 1.0)])
+        self.apply_everywhere(work, wanted, dict.fromkeys(self.config.variables, chains[::-1]))
+
+    def _solve(self, work: Workspace, first: int, last: int) -> Array:
+        updates = self.timeline.updates
+        total, x6 = np.zeros((self.size, self.size + 1)), np.eye(self.size)
+        for position in updates[(updates >= first) & (updates <= last)].tolist():
+            work.checkpoint()
+            misfit = self._misfit(work, position)
+            if self.config.update == "sequential":
+                x6 = x6 @ kernel.transform(kernel.evidence(misfit @ x6))
+            else:
+                total += kernel.evidence(misfit)
+        return x6 @ kernel.transform(total)
+
+    def _misfit(self, work: Workspace, at: int) -> Array:
+        """Each member's prediction less the observation, whitened: (usable observations, N)."""
+        values = work.table("observations", "observations", at).ravel()
+        role = "positions" if "positions" in self.config.inputs else "predicted"
+        predicted = self._interpolated(work, at) if role == "positions" else self._stored(work, at)
+        if predicted.shape != (len(values), self.size):
+            problem = (
+                f"give {predicted.shape[0]} values for {predicted.shape[1]} members, where there "
+                f"are {len(values)} observations and {self.size} members"
+            )
+            raise vectors.refuse(
+                self, work, role, at, problem, "give one for each observation and member"
+            )
+        given, placed = ~np.isnan(values), ~np.isnan(predicted).any(axis=1)
+        work.count("unused observations", int((given & ~placed).sum()))
+        work.count("observations", int((given & placed).sum()))
+        return vectors.whiten(self, work, at, predicted - values[:, None], given & placed)
+
+    def _stored(self, work: Workspace, at: int) -> Array:
+        table, named = (
+            self.problem.tables["predicted"]["predicted"],
+            self.config.inputs["predicted"].member_dim,
+        )
+        axis = next(
+            (i for i, dim in enumerate(table.dims) if dim == named or dim.lower() in MEMBER_DIMS),
+            None,
+        )
+        if axis is None:
+            raise DataError(
+                f"{table.where} has no member dimension", "name it with inputs.predicted.member_dim"
+            )
+        values = np.moveaxis(work.table("predicted", "predicted", at), axis, -1)
+        return values.reshape(-1, values.shape[-1])
+
+    def _interpolated(self, work: Workspace, at: int) -> Array:
+        grid, keys = self.observed, list(self.problem.tables["positions"])
+        positions = {key: work.table("positions", key, at).ravel() for key in keys}
+        if len({len(values) for values in positions.values()}) > 1:
+            raise vectors.refuse(
+                self,
+                work,
+                "positions",
+                at,
+                "differ in length",
+                "give each coordinate for every observation",
+            )
+        flat, weights = points.stencil(
+            grid, positions, self.config.grid.periodic, work.where("positions", keys[0], at)
+        )
+        tiles, inside = points.within_tiles(grid, flat)
+        corners = np.zeros((*flat.shape, self.size))
+
+        def gather(item: tuple[int, Tile]) -> None:
+            if (here := (tiles == item[0]) & (weights > 0)).any():
+                states = States(self, work, grid, item[1])
+                members = states.stored("ensemble", np.array([at]))[0]
+                members = members if states.wet is None else np.where(states.wet, members, np.nan)
+                corners[here] = members[:, inside[here]].T
+
+        work.map(gather, list(enumerate(grid.tiles)))
+        weights = weights * ~np.isnan(corners[..., 0])
+        wet = weights.sum(axis=1, keepdims=True)
+        return np.einsum("ok,okm->om", weights, np.nan_to_num(corners)) / np.where(
+            wet > points.WET_SHARE, wet, np.nan
+        )
+
+    def conclude(self, tally: Tally) -> None:
+        if unused := tally.counts["unused observations"]:
+            warn(
+                f"{counted(unused, 'observation')} could not be used: outside the grid, on land, "
+                "or without a prediction"
+            )
+        if not tally.counts["observations"]:
+            warn("no observation was used, so the outputs are the free run")

@@ -1,0 +1,195 @@
+"""`rsmooth twin`: each model's archive, with configs that smooth and score it."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from reanalysis_smooth.archive.writer import writing
+from reanalysis_smooth.config.writing import to_yaml
+from reanalysis_smooth.errors import ConfigError, listing
+from reanalysis_smooth.twin import diffusions, lorenz, ocean
+
+Configs = dict[str, dict[str, Any]]
+
+
+def _named(path: str, suffix: str) -> dict[str, str]:
+    return {"files": path, "names": f"{{variable}}_{suffix}"}
+
+
+def _lorenz63(_: dict[str, Any]) -> Configs:
+    # The paper counts gamma and its lag of 40 in model steps.
+    window: dict[str, Any] = {
+        "variables": ["x", "y", "z"],
+        "decay": {"gamma": 0.9, "per": lorenz.STEP},
+        "lag": 40 // lorenz.OBSERVED_EVERY,
+    }
+    means = {"analysis": "extended.nc", "increment": "extended_increments.nc"}
+    variances = {
+        "analysis_variance": _named("extended.nc", "variance"),
+        "variance_increment": _named("extended_increments.nc", "variance"),
+    }
+    full = {"analysis": "extended.nc", "forecast": _named("extended.nc", "forecast")}
+    matrices = dict.fromkeys(
+        ("analysis_covariance", "forecast_covariance", "propagator"), "extended.nc"
+    )
+    members = {"analysis": "etkf.nc", "forecast": "etkf_cycles.nc"}
+    return {
+        "dhm": {"method": "dhm", **window, "inputs": means},
+        "mks": {"method": "mks", **window, "inputs": means | variances},
+        "rts": {
+            "method": "rts",
+            "variables": window["variables"],
+            "lag": 40,
+            "inputs": full | matrices,
+        },
+        "menks": {"method": "menks", **window, "inputs": members},
+        "fbf": {
+            "method": "fbf",
+            **window,
+            "decay": None,
+            "inputs": members | {"transform": "etkf_cycles.nc"},
+        },
+    }
+
+
+def _lorenz96(_: dict[str, Any]) -> Configs:
+    members = {"analysis": "analysis.nc", "forecast": "cycles.nc"}
+    configs: Configs = {
+        name: {
+            "method": name,
+            "variables": ["state"],
+            "inputs": members | {"transform": "cycles.nc"},
+        }
+        for name in ("fbf", "enks")
+    }
+    local = {"localisation": {"radius": 8}, "grid": {"periodic": ["location"]}}
+    return configs | {
+        "enrts": {"method": "enrts", "variables": ["state"], "inputs": members, **local}
+    }
+
+
+def _ocean(options: dict[str, Any]) -> Configs:
+    def config(method: str, inputs: dict[str, Any], **keys: Any) -> dict[str, Any]:
+        return {
+            "method": method,
+            "variables": ["temp", "ssh"],
+            "inputs": inputs | {"withheld": "withheld.csv"},
+            **keys,
+        }
+
+    means = {"analysis": "analysis_*.nc", "increment": "increment_*.nc"}
+    both = means | {
+        "analysis_variance": _named("analysis_*.nc", "variance"),
+        "variance_increment": _named("increment_*.nc", "variance"),
+    }
+    configs = {
+        "dhm": config("dhm", means, decay={"gamma": 0.5}),
+        "menks": config("menks", both, decay={"gamma": 0.5}),
+        "adaptive": config("menks", both, decay={"adaptive": True}),
+    }
+    if options.get("ensemble"):
+        members = {stage: f"[0-9]*/{stage}.nc" for stage in ("analysis", "forecast")}
+        configs["fbf"] = config(
+            "fbf", members | {"transform": "{time:%Y%m%d}/transforms.nc"}, lag=3
+        )
+        configs["enrts"] = config(
+            "enrts", members, ridge=0.3, localisation={"radius": 5, "stride": 2}
+        )
+    return configs
+
+
+def _particles(name: str, function: str, **bridge: Any) -> Configs:
+    configs = {}
+    for source in ("bootstrap", "wenkf"):
+        inputs = {"particles": f"{source}.nc"} | dict.fromkeys(
+            ("weights", "ancestors"), f"{source}_weights.nc"
+        )
+        common = {"variables": [name], "inputs": inputs}
+        configs[f"reweight-{source}"] = {"method": "reweight", **common, "lag": 1}
+        configs[f"bridge-{source}"] = {
+            "method": "bridge",
+            **common,
+            "model": f"model.py:{function}",
+            **bridge,
+        }
+    return configs
+
+
+def _sine(options: dict[str, Any]) -> Configs:
+    return _particles(
+        "x", "sine", noise=diffusions.SINE_NOISE, steps=20, paths=options.get("paths", 500)
+    )
+
+
+def _vorticity(options: dict[str, Any]) -> Configs:
+    noise = {"variance": diffusions.VORTICITY_NOISE, "length": diffusions.VORTICITY_LENGTH}
+    return _particles(
+        "vorticity",
+        "vorticity",
+        noise=noise,
+        steps=100,
+        write_every=10,
+        paths=options.get("paths", 50),
+    )
+
+
+@dataclass(frozen=True)
+class Experiment:
+    write: Callable[..., None]
+    configs: Callable[[dict[str, Any]], Configs]
+    options: tuple[str, ...] = ()
+    smallest: tuple[int, ...] = ()  # the least of each number in its shape
+
+
+EXPERIMENTS = {
+    "lorenz63": Experiment(lorenz.write_lorenz63, _lorenz63),
+    "lorenz96": Experiment(lorenz.write_lorenz96, _lorenz96, ("shape",), (4,)),
+    "ocean": Experiment(ocean.write_ocean, _ocean, ("shape", "changing", "ensemble"), (1, 8, 8)),
+    "sine": Experiment(diffusions.write_sine, _sine, ("paths",)),
+    "vorticity": Experiment(diffusions.write_vorticity, _vorticity, ("shape", "paths"), (16, 16)),
+}
+
+
+def write_twin(name: str, folder: str, seed: int, options: dict[str, Any]) -> list[str]:
+    """Write the experiment into an empty or new folder, and return its configs' paths."""
+    experiment = EXPERIMENTS[name]
+    if unused := set(options) - {"cycles", "members", *experiment.options}:
+        raise ConfigError(
+            f"{name} takes no {listing(f'--{option}' for option in sorted(unused))}", "leave it out"
+        )
+    shape, least = options.get("shape", experiment.smallest), experiment.smallest
+    if len(shape) != len(least) or any(n < m for n, m in zip(shape, least, strict=True)):
+        raise ConfigError(
+            f"--shape does not suit {name}", f"give one like {'x'.join(map(str, least))}, or larger"
+        )
+    if os.path.exists(folder) and os.listdir(folder):
+        raise ConfigError(f"{folder} is not empty", "choose a new folder")
+    configs = experiment.configs(options)
+    with writing(folder):
+        os.makedirs(folder, exist_ok=True)
+        draft = Path(tempfile.mkdtemp(prefix=".twin-", dir=folder))
+        try:
+            experiment.write(
+                draft, seed, **{key: value for key, value in options.items() if key != "paths"}
+            )
+            for label, config in configs.items():
+                config = {key: value for key, value in config.items() if value is not None}
+                config |= {
+                    "inputs": config["inputs"] | {"truth": "truth.nc"},
+                    "output": f"smoothed/{label}/",
+                }
+                notes = {"model": "this runs the code in that file"}
+                text = (
+                    f"# The {name} twin with seed {seed}. Try rsmooth run, report and tune on "
+                    f"this file.\n{to_yaml(config, notes)}\n"
+                )
+                (draft / f"{label}.yaml").write_text(text, encoding="utf-8")
+            for entry in draft.iterdir():
+                entry.rename(Path(folder) / entry.name)
+        finally:
+            shutil.rmtree(draft)
+    return [os.path.join(folder, f"{label}.yaml") for label in configs]
