@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: help install demo test lint types format check bench sample clean
+.PHONY: help install demo test lint types format check bench papers docs sample clean
 
 help: ## List the targets
 	@grep -E '^[a-z]+:.*## ' Makefile | sed -E 's/:.*## /\t/'
@@ -36,6 +36,12 @@ check: lint types test ## All that CI runs
 
 bench: .venv/.test ## Time rsmooth beside its peers; BENCH=name runs one benchmark
 	$(BIN)/python -m benchmarks $(BENCH)
+
+papers: .venv/.plot ## Rerun the papers' experiments, and redraw the plots in docs/img
+	$(BIN)/python -m benchmarks.papers docs/img
+
+docs: .venv/.plot ## Regenerate the config reference
+	$(BIN)/python docs/keys.py > docs/keys.md
 
 sample: .venv/.plot ## Rebuild sample_data/ from its seed
 	$(BIN)/python -m reanalysis_smooth.twin.sample sample_data

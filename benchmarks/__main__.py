@@ -15,7 +15,7 @@ BENCHMARKS = {
     for function in (
         *(decay.dhm, decay.menks, decay.scaling),
         *(ensembles.lags, ensembles.members),
-        *(operations.reruns, operations.memory),
+        *(operations.reruns, operations.memory, operations.tuning),
     )
 }
 

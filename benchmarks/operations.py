@@ -2,6 +2,8 @@
 
 import sys
 
+import numpy as np
+
 from benchmarks.archives import Layout, make
 from benchmarks.measure import PEERS, Bench, check_equal, table
 
@@ -57,4 +59,24 @@ def memory(bench: Bench) -> None:
         )
     table(
         "Quarter-degree ocean", ["", "seconds", "per cycle", "peak MB", "not file pages, MB"], rows
+    )
+
+
+def tuning(bench: Bench) -> None:
+    layout = bench.size(Layout(deflate=True), Layout((2, 30, 40), 4))
+    config, random = make(bench.folder / "archive", layout), np.random.default_rng(0)
+    lines = ["time,depth,y,x,variable,value"]
+    for day in range(layout.cycles):
+        for name in layout.names:
+            for place in random.random((bench.size(2000, 20), 3)) * np.subtract(layout.shape, 1):
+                lines.append(
+                    f"2000-01-{day + 1:02d},{','.join(f'{p:.2f}' for p in place)},{name},12.0"
+                )
+    (bench.folder / "withheld.csv").write_text("\n".join(lines))
+    config["inputs"]["withheld"] = bench.folder / "withheld.csv"
+    run, tune = (bench.rsmooth(config, verb=verb, repeats=2).seconds for verb in ("run", "tune"))
+    table(
+        "Tuning 20 gammas",
+        ["observations", "run, s", "tune, s", "ratio"],
+        [[len(lines) - 1, run, tune, tune / run]],
     )
