@@ -7,13 +7,14 @@ import tempfile
 from pathlib import Path
 
 import reanalysis_smooth
-from benchmarks import decay, ensembles, operations
+from benchmarks import decay, ensembles, layouts, operations
 from benchmarks.measure import Bench
 
 BENCHMARKS = {
     function.__name__: function
     for function in (
         *(decay.dhm, decay.menks, decay.scaling),
+        *(layouts.layouts, layouts.start),
         *(ensembles.lags, ensembles.members),
         *(operations.reruns, operations.memory, operations.tuning),
     )
