@@ -15,12 +15,25 @@ def _cases(bench: Bench) -> dict[str, Layout]:
         "NetCDF-3": replace(plain, format="NETCDF3_64BIT_OFFSET"),
         "packed, NetCDF-3": replace(plain, format="NETCDF3_64BIT_OFFSET", packed=True),
         "one chunk a field": replace(deflated, chunks=(1, *plain.shape)),
-        "chunks of 10 times": replace(deflated, per_file=10, chunks=(min(10, deflated.cycles), 1, rows // 2, columns // 2)),
-        "chunks differ by role": replace(deflated, increment_chunks=(1, levels // 4, rows // 4, columns // 4)),
+        "chunks of 10 times": replace(
+            deflated, per_file=10, chunks=(min(10, deflated.cycles), 1, rows // 2, columns // 2)
+        ),
+        "chunks differ by role": replace(
+            deflated, increment_chunks=(1, levels // 4, rows // 4, columns // 4)
+        ),
         "one file with all times": replace(plain, per_file=plain.cycles),
-        "100,000 cycles of 40 values": Layout((40,), bench.size(100_000, 50), ("temp",), per_file=100_000),
-        "20 variables a file": replace(plain, shape=(levels // 4, rows, columns), cycles=deflated.cycles, names=tuple(f"v{n}" for n in range(20))),
-        "2-D fields, deflated": replace(deflated, shape=(rows, columns), cycles=bench.size(300, 4), names=("temp",)),
+        "100,000 cycles of 40 values": Layout(
+            (40,), bench.size(100_000, 50), ("temp",), per_file=100_000
+        ),
+        "20 variables a file": replace(
+            plain,
+            shape=(levels // 4, rows, columns),
+            cycles=deflated.cycles,
+            names=tuple(f"v{n}" for n in range(20)),
+        ),
+        "2-D fields, deflated": replace(
+            deflated, shape=(rows, columns), cycles=bench.size(300, 4), names=("temp",)
+        ),
         "1,000 files of 160 values": Layout((2, 8, 10), bench.size(1000, 4)),
     }
 
@@ -30,12 +43,27 @@ def layouts(bench: Bench) -> None:
     for name, layout in _cases(bench).items():
         config = make(archive, layout)
         ours = bench.rsmooth(config, repeats=2)
-        peer = bench.time([*PEERS, "netcdf4", archive, archive / "peer", *layout.names], archive / "peer", 1 if layout.deflate else 2)
+        peer = bench.time(
+            [*PEERS, "netcdf4", archive, archive / "peer", *layout.names],
+            archive / "peer",
+            1 if layout.deflate else 2,
+        )
         check_equal(config["output"], archive / "peer", layout.names)
-        rows.append([name, ours.seconds, peer.seconds, peer.seconds / ours.seconds, ours.peak, peer.peak])
-    table("Layouts", ["", "rsmooth, s", "netCDF4 loop, s", "ratio", "rsmooth, MB", "loop, MB"], rows)
+        rows.append(
+            [name, ours.seconds, peer.seconds, peer.seconds / ours.seconds, ours.peak, peer.peak]
+        )
+    table(
+        "Layouts", ["", "rsmooth, s", "netCDF4 loop, s", "ratio", "rsmooth, MB", "loop, MB"], rows
+    )
 
 
 def start(bench: Bench) -> None:
-    commands = {"rsmooth --help": [*RSMOOTH, "--help"], "import netCDF4": [sys.executable, "-c", "import netCDF4"]}
-    table("Start-up", ["", "seconds"], [[name, bench.time(words).seconds] for name, words in commands.items()])
+    commands = {
+        "rsmooth --help": [*RSMOOTH, "--help"],
+        "import netCDF4": [sys.executable, "-c", "import netCDF4"],
+    }
+    table(
+        "Start-up",
+        ["", "seconds"],
+        [[name, bench.time(words).seconds] for name, words in commands.items()],
+    )
