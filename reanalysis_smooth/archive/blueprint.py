@@ -41,6 +41,12 @@ class Style:
     lent: dict[str, dict[str, tuple[Variable, tuple[str, ...], Array]]]  # from the grid's files
     bounds: dict[str, tuple[float | None, float | None]]
 
+    def deflation(self, source: Variable) -> tuple[int, bool]:
+        """The level, and whether to shuffle."""
+        if self.compression is None:
+            return source.level, source.shuffle and source.level > 0
+        return self.compression, self.compression > 0
+
 
 @dataclass
 class Definition:

@@ -1,11 +1,10 @@
 """Draw up an output's blueprint from the analysis files that it follows."""
 
-import math
 from typing import Any
 
 import numpy as np
 
-from reanalysis_smooth.archive import library
+from reanalysis_smooth.archive import products
 from reanalysis_smooth.archive.blueprint import (
     Blueprint,
     Definition,
@@ -14,7 +13,6 @@ from reanalysis_smooth.archive.blueprint import (
     copied_attrs,
     native,
 )
-from reanalysis_smooth.archive.coding import numbers
 from reanalysis_smooth.archive.header import REFERENCES, Variable, referenced
 from reanalysis_smooth.archive.scan import Holding
 from reanalysis_smooth.archive.storage import Storage
@@ -22,10 +20,6 @@ from reanalysis_smooth.archive.time_axis import TimeAxis
 from reanalysis_smooth.errors import ConfigError
 from reanalysis_smooth.fields import Array, Field, axis_kind
 
-_UNTRUE = (
-    *("missing_value", "scale_factor", "add_offset", "ancillary_variables", "actual_range"),
-    *("valid_range", "valid_min", "valid_max", "least_significant_digit", "quantization"),
-)
 _UNTRUE_GLOBALLY = (
     "tracking_id",
     "uuid",
@@ -34,12 +28,6 @@ _UNTRUE_GLOBALLY = (
     "DART_note",
     "checksum",
 )
-_SMALL_CHUNK = 2**14  # bytes; below this a chunk takes in many times and members
-_DESCRIPTIONS = {
-    "sd": "standard deviation of smoothed {}",
-    "increment": "smoothed minus analysis {}",
-    "covariance": "error covariance of smoothed {}",
-}
 
 
 def draw(output: OutputFile, style: Style, storage: Storage) -> Blueprint:
@@ -136,7 +124,14 @@ class _Drawing:
         axes = tuple(
             canonical.index(a) if a in canonical else None for a in range(2 + len(grid.dims))
         )
-        self._add_products(grid, variable, dims, axes, [n for n in linked if n not in dims])
+        main = products.smoothed(self.output, self.style, grid, variable, dims, axes)
+        main.attrs["coordinates"] = " ".join(name for name in linked if name not in dims)
+        self.blueprint.variables[grid.name] = main
+        for extra in self.style.extras:
+            definition = products.derived(main, grid, extra)
+            for dim, length in zip(definition.dims[len(dims) :], grid.shape, strict=False):
+                self._dim(dim, length)
+            self.blueprint.variables[f"{grid.name}_{extra}"] = definition
 
     def _add_companions(
         self, holding: Holding, picks: dict[str, range], kept: dict[str, str], reduced: str | None
@@ -202,7 +197,7 @@ class _Drawing:
             definition.values = values()
             return definition
         if dims:
-            definition.level, definition.shuffle = self._compression(variable)
+            definition.level, definition.shuffle = self.style.deflation(variable)
         bounded = any(
             variable.name == v.text("bounds") for v in holding.file.header.variables.values()
         )
@@ -210,96 +205,6 @@ class _Drawing:
             definition.load = values  # every file was checked to have this grid
             return definition
         return definition.holding(values())
-
-    def _compression(self, variable: Variable) -> tuple[int, bool]:
-        level = self.style.compression
-        return (
-            (variable.level, variable.shuffle and variable.level > 0)
-            if level is None
-            else (level, level > 0)
-        )
-
-    def _add_products(
-        self,
-        grid: Field,
-        source: Variable,
-        dims: tuple[str, ...],
-        axes: tuple[int | None, ...],
-        linked: list[str],
-    ) -> None:
-        attrs = {k: v for k, v in source.attrs.items() if k[0] != "_" and k not in _UNTRUE}
-        if not grid.units:
-            attrs.pop("units", None)
-        if not {"long_name", "standard_name"} & attrs.keys():
-            attrs["long_name"] = grid.name
-        attrs["coordinates"] = " ".join(linked)
-        shared = {
-            k: attrs[k]
-            for k in ("units", "coordinates", "grid_mapping", "cell_measures")
-            if k in attrs
-        }
-        fill = self._fill(grid, source)
-        chunks = self._chunks(grid, dims, axes)
-        level, shuffle = self._compression(source) if dims else (0, False)
-
-        def add(
-            name: str,
-            attrs: dict[str, Any],
-            dims: tuple[str, ...],
-            chunks: tuple[int, ...],
-            axes: tuple[int | None, ...],
-        ) -> None:
-            self.blueprint.variables[name] = Definition(
-                dims,
-                grid.dtype,
-                attrs,
-                chunks=chunks or None,
-                level=level,
-                shuffle=shuffle,
-                axes=axes,
-            )
-
-        ancillary = [f"{grid.name}_{extra}" for extra in self.style.extras if extra == "sd"]
-        main = (
-            {"_FillValue": fill}
-            | attrs
-            | ({"ancillary_variables": ancillary[0]} if ancillary else {})
-        )
-        if "missing_value" in source.attrs:
-            main["missing_value"] = fill
-        add(grid.name, main, dims, chunks, axes)
-        for extra in self.style.extras:
-            label = attrs.get("long_name", grid.name)
-            # A small fill value such as -1 could be a real increment.
-            own = {"_FillValue": library.default_fill(grid.dtype) if abs(fill) < 1e10 else fill}
-            own |= {"long_name": _DESCRIPTIONS[extra].format(label)} | shared
-            if extra == "sd" and " " not in attrs.get("standard_name", " "):
-                own["standard_name"] = f"{attrs['standard_name']} standard_error"
-            if extra != "covariance":
-                add(f"{grid.name}_{extra}", own, dims, chunks, axes)
-                continue
-            if "units" in own:
-                own["units"] = f"({own['units']})^2"
-            second = [self._dim(f"{dim}2", n) for dim, n in zip(grid.dims, grid.shape, strict=True)]
-            more = tuple(range(len(dims), len(dims) + len(second)))
-            add(f"{grid.name}_{extra}", own, (*dims, *second), (), (*axes, *more))
-
-    def _fill(self, grid: Field, source: Variable) -> Any:
-        """The analysis's own marker, unless it was packed or a smoothed value could equal it."""
-        markers = [*numbers(source, "_FillValue"), *numbers(source, "missing_value")]
-        reachable = (0, *self.style.bounds.get(grid.name, ()))
-        if not markers or source.dtype.kind != "f" or markers[0] in reachable:
-            return library.default_fill(grid.dtype)
-        return grid.dtype.type(markers[0])
-
-    def _chunks(
-        self, grid: Field, dims: tuple[str, ...], axes: tuple[int | None, ...]
-    ) -> tuple[int, ...]:
-        sizes = [1, 1, *self.style.chunks[grid.name]]
-        if (size := math.prod(sizes) * grid.dtype.itemsize) < _SMALL_CHUNK:
-            sizes[1] = len(self.output.members or [0])
-            sizes[0] = min(len(self.output.times), max(1, 16 * _SMALL_CHUNK // (size * sizes[1])))
-        return tuple(sizes[axes.index(axis)] for axis in range(len(dims)))
 
 
 def _arrangement(holding: Holding) -> Any:

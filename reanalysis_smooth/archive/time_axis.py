@@ -205,13 +205,10 @@ class TimeAxis:
                 return None
         return definition.holding(whole)
 
-    def _pieces(self, values: "Reader", place: int) -> Iterator[Piece]:
+    def _pieces(self, values: Callable[[Holding, range], Array], place: int) -> Iterator[Piece]:
         for rows, holding, records in self.runs:
             found = values(holding, records)
             yield (
                 tuple(rows if i == place else slice(0, n) for i, n in enumerate(found.shape)),
                 found,
             )
-
-
-Reader = Callable[[Holding, range], Array]

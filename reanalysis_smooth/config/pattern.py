@@ -89,19 +89,19 @@ def _composed(text: str) -> str:
 
 @lru_cache(maxsize=256)
 def token_regex(tokens: tuple[Token, ...], variables: tuple[str, ...] = ()) -> re.Pattern[str]:
-    """A regular expression with a named group for each kind of placeholder."""
+    """A regular expression with a group for each token, named at a placeholder's first use."""
     captures = _CAPTURES | {"variable": "|".join(map(re.escape, variables)) or "[^/]+"}
     wildcards = {"*": "[^/]*", "?": "[^/]", "**/": "(?:[^/]+/)*"}
     parts: list[str] = []
     seen: set[str] = set()
     for previous, token in zip((None, *tokens), tokens, strict=False):
         if token.kind == "text":
-            parts.append(re.escape(token.text))
+            parts.append(f"({re.escape(token.text)})")
         elif token.kind == "glob":
             # The glob has already judged a [set], so any one character will do here.
-            parts.append(wildcards.get(token.text, "[^/]"))
+            parts.append(f"({wildcards.get(token.text, '[^/]')})")
         elif token.kind in seen:
-            parts.append(f"(?P={token.kind})")
+            parts.append(f"((?P={token.kind}))")
         else:
             seen.add(token.kind)
             width = token.text.rstrip("d").lstrip("0")
@@ -176,20 +176,15 @@ class Pattern:
                 fields = match.groupdict()
                 mean = cycle = name
                 if "member" in fields or "variable" in fields:
-                    mean = self._renamed(match, variables, {"member": "mean"})
-                    cycle = self._renamed(match, variables, {"member": "", "variable": ""})
+                    mean = self._renamed(match, {"member": "mean"})
+                    cycle = self._renamed(match, {"member": "", "variable": ""})
                 found.append(Found(os.path.join(root, name), name, fields, mean, cycle))
         return found
 
-    def _renamed(self, match: re.Match[str], variables: Sequence[str], new: dict[str, str]) -> str:
+    def _renamed(self, match: re.Match[str], new: dict[str, str]) -> str:
         """The matched name with every use of some placeholders replaced."""
-        name, fields = match.string, match.groupdict()
-        pieces = re.fullmatch(_spans(self._composed_tokens, tuple(variables)), name, re.S)
-        assert pieces
-        return "".join(
-            new.get(token.kind, piece) if token.kind in fields else piece
-            for token, piece in zip(self._composed_tokens, pieces.groups(), strict=True)
-        )
+        pieces = zip(self._composed_tokens, match.groups(), strict=True)
+        return "".join(new.get(token.kind, piece) for token, piece in pieces)
 
     def matches(self, path: str, variables: Sequence[str] = ()) -> bool:
         """Whether `find` would return a file at this resolved path."""
@@ -213,17 +208,6 @@ class Pattern:
                 piece = piece.zfill(int(token.text.rstrip("d") or 0))
             pieces.append(piece)
         return os.path.join(self.root, "".join(pieces))
-
-
-@lru_cache(maxsize=256)
-def _spans(tokens: tuple[Token, ...], variables: tuple[str, ...]) -> str:
-    """A regular expression with one plain group for each token."""
-    groups = []
-    for previous, token in zip((None, *tokens), tokens, strict=False):
-        body = re.sub(r"^\(\?P<\w+>", "(?:", token_regex((token,), variables).pattern)
-        after_star = previous and previous.text == "*" and token.kind in ("time", "member")
-        groups.append(f"{'(?<![0-9])' if after_star else ''}({body})")
-    return "".join(groups)
 
 
 def _tidy(path: str) -> str:

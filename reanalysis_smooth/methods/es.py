@@ -57,14 +57,7 @@ class Es(EnsembleMethod):
         settled = stamps[(stamps >= self.origin) & (stamps < max(stamps[-1], timeline.states[-1]))]
         if "positions" in config.inputs:
             settled = settled[settled <= timeline.states[-1]]
-        for role in self.used.update:
-            if len(apart := np.setdiff1d(settled, timeline.positions.get(role, settled))):
-                raise DataError(
-                    f"{problem.labels['observations']} has observations at "
-                    f"{self.clock.show(apart[0])}, "
-                    f"but {problem.labels[role]} has no {role} then",
-                    "line them up with shift, or restore what is missing",
-                )
+        vectors.require_records(problem, self.used.update, settled)
         if len(late := np.setdiff1d(stamps[stamps >= self.origin], timeline.updates)):
             warn(
                 f"the observations from {self.clock.show(late[0])} on lack their other inputs; "

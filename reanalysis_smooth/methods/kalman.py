@@ -187,19 +187,12 @@ class TwoFilter(_FullCovariance):
         super().__init__(problem)
         self.count = count = int(np.prod(problem.tables["observations"]["observations"].shape))
         vectors.require_shape(problem, "observation_operator", (count, self.size))
-        positions = self.timeline.positions
-        observed = positions["observations"]
+        observed = self.timeline.positions["observations"]
         self.observed = observed[
             (observed > self.timeline.states[0]) & (observed <= self.timeline.states[-1])
         ]
-        for role in ("analysis", "observation_operator", "observation_error"):
-            if len(apart := np.setdiff1d(self.observed, positions.get(role, self.observed))):
-                raise DataError(
-                    f"{problem.labels['observations']} has observations at "
-                    f"{self.clock.show(apart[0])}, "
-                    f"but {problem.labels[role]} has no {role} then",
-                    "line them up with shift, or restore what is missing",
-                )
+        needed = ("analysis", "observation_operator", "observation_error")
+        vectors.require_records(problem, needed, self.observed)
 
     def begin(self, work: Workspace, updates: Ticks) -> None:
         super().begin(work, updates)

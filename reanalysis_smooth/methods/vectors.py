@@ -1,6 +1,7 @@
 """All the variables as one state vector, and the matrices that go with it."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -43,6 +44,18 @@ def refuse(
     when = f" at {method.clock.show(at)}" if role in method.timeline.positions else ""
     key = next(iter(method.problem.tables[role]))
     return DataError(f"{work.where(role, key, at)}: the {role}{when} {problem}", fix)
+
+
+def require_records(problem: Problem, roles: Iterable[str], observed: Ticks) -> None:
+    """Each of these roles that follows time must have a record wherever there are observations."""
+    timeline = problem.timeline
+    for role in roles:
+        if len(apart := np.setdiff1d(observed, timeline.positions.get(role, observed))):
+            raise DataError(
+                f"{problem.labels['observations']} has observations at "
+                f"{timeline.clock.show(apart[0])}, but {problem.labels[role]} has no {role} then",
+                "line them up with shift, or restore what is missing",
+            )
 
 
 def require_shape(problem: Problem, role: str, *shapes: tuple[int, ...]) -> None:

@@ -4,6 +4,7 @@ import re
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import timedelta
 from functools import lru_cache
 
 import cftime
@@ -63,7 +64,8 @@ def _ordinal(calendar: str, year: int, month: int, day: int) -> int:
 def _day(calendar: str, days: int) -> cftime.datetime:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        return cftime.datetime.fromordinal(days + _ordinal(calendar, 1970, 1, 1), calendar=calendar)
+        # fromordinal walks month by month from 4713 BC, which takes a millisecond.
+        return cftime.datetime(1970, 1, 1, calendar=calendar) + timedelta(days)
 
 
 @dataclass(frozen=True)
@@ -83,15 +85,8 @@ class Calendar:
     def agrees(self, other: "Calendar") -> bool:
         if not self.dated and not other.dated:
             return (self.unit == PLAIN_UNIT) == (other.unit == PLAIN_UNIT)
-        return (
-            len(
-                {
-                    name.replace("proleptic_gregorian", "standard")
-                    for name in (self.name, other.name)
-                }
-            )
-            == 1
-        )
+        names = {self.name, other.name}
+        return len(names) == 1 or names == {"standard", "proleptic_gregorian"}
 
     def ticks(self, year: int, month: int = 1, day: int = 1, seconds: float = 0) -> int:
         if abs(year) > 100_000 or not (1 <= month <= 12 and 1 <= day <= 31):

@@ -11,6 +11,7 @@ import subprocess
 import sys
 import threading
 import time
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -137,33 +138,56 @@ def test_shards_side_by_side(case):
     assert rs.run(case.config)["written"] == []
 
 
-@pytest.fixture
-def cluster(tmp_path):
-    file, dask = tmp_path / "scheduler.json", [sys.executable, "-m", "dask"]
-    local = [
-        "--scheduler-file",
-        file,
-        "--host",
-        "127.0.0.1",
-        "--no-dashboard",
-        "--dashboard-address",
-        "127.0.0.1:0",
-    ]
+@contextmanager
+def dask_processes(folder, *options, env=None):
+    """A scheduler and two workers on the loopback interface."""
+    file, dask = folder / "scheduler.json", [sys.executable, "-m", "dask"]
+    local = ["--scheduler-file", file, "--host", "127.0.0.1", *options]
+    local += ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     commands = [["scheduler", "--port", "0"], *[["worker", "--nthreads", "1", "--no-nanny"]] * 2]
     processes = [
-        subprocess.Popen([*dask, *words, *local], stderr=subprocess.DEVNULL, cwd=tmp_path)
+        subprocess.Popen([*dask, *words, *local], stderr=subprocess.DEVNULL, cwd=folder, env=env)
         for words in commands
     ]
     try:
-        from distributed import Client
-
-        with Client(scheduler_file=file, timeout=120) as client:
-            client.wait_for_workers(2, timeout=120)
-            yield file, client, processes[1:]
+        yield file, processes[1:]
     finally:
         for process in processes:
             process.kill()
             process.wait()
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    from distributed import Client
+
+    with (
+        dask_processes(tmp_path) as (file, workers),
+        Client(scheduler_file=file, timeout=120) as client,
+    ):
+        client.wait_for_workers(2, timeout=120)
+        yield file, client, workers
+
+
+@pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl for a certificate")
+def test_dasks_tls_settings_are_honoured(ocean):
+    key, certificate = ocean.folder / "key.pem", ocean.folder / "certificate.pem"
+    request = ["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj", "/CN=localhost"]
+    subprocess.run([*request, "-keyout", key, "-out", certificate], check=True, capture_output=True)
+    prefix = "DASK_DISTRIBUTED__COMM__"
+    tls = {f"{prefix}REQUIRE_ENCRYPTION": "true", f"{prefix}TLS__CA_FILE": str(certificate)}
+    for role in ("SCHEDULER", "WORKER", "CLIENT"):
+        tls[f"{prefix}TLS__{role}__KEY"] = str(key)
+        tls[f"{prefix}TLS__{role}__CERT"] = str(certificate)
+    config = ocean.write().config_file()
+    with dask_processes(ocean.folder, "--protocol", "tls", env=os.environ | tls) as (file, _):
+        wait_for(lambda: file.exists() and file.read_text().endswith("}"))
+        address = json.loads(file.read_text())["address"]
+        assert address.startswith("tls://")
+        refused = cli("run", config, "--scheduler", address)
+        assert refused.returncode == 1 and "TLS" in refused.stderr and not ocean.outputs()
+        assert cli("run", config, "--scheduler", address, env=tls).returncode == 0
+    ocean.check()
 
 
 def test_a_cluster_that_loses_a_worker(case, cluster):
