@@ -39,6 +39,7 @@ class Coordinate:
     values: Array
     kind: str | None = None
     units: str = ""
+    positive: str = ""  # "up" or "down", for a vertical one that says
 
 
 @dataclass(frozen=True)
@@ -112,6 +113,16 @@ class Field:
         if depth and len(depth.dims) == 1:
             return depth.dims[0]
         return next((dim for dim in self.dims if axis_kind(dim, {}) == "depth"), None)
+
+    @property
+    def bottom_first(self) -> bool:
+        """Whether the levels are stored from the sea floor upwards."""
+        depth, dim = self.of_kind("depth"), self.vertical or ""
+        if not depth or len(depth.dims) != 1:
+            return dim.startswith("s_")  # ROMS
+        first, last = depth.values[[0, -1]]
+        heights = max(first, last) <= 0 or (depth.positive == "up" and "depth" not in dim)
+        return bool(first < last if heights else first > last)
 
     @property
     def horizontal(self) -> tuple[str, ...]:

@@ -11,6 +11,10 @@ import pytest
 import yaml
 
 import reanalysis_smooth as rs
+from reanalysis_smooth.config.load import load as load_config
+from reanalysis_smooth.engine.run import Options
+from reanalysis_smooth.engine.sweep import Listener
+from reanalysis_smooth.report.summary import make_report
 
 ROOT = Path(__file__).parent.parent
 REFERENCE = ROOT.parent / "shared" / "data"
@@ -84,6 +88,10 @@ def assert_within_bound(found, analysis, increment, gamma, lag=np.inf, dtype="f4
 
 def rmse(values, truth):
     return float(np.sqrt(np.nanmean((values - truth) ** 2)))
+
+
+def report(config, **options):
+    return make_report(load_config(config), Options(**options), Listener()).data
 
 
 def cli(*arguments, cwd=None, stdin=None, env=None, **options):

@@ -10,11 +10,8 @@ dimensions where their names are unusual. The result is like the analysis; where
 
 from typing import Any
 
-import xarray as xr
-
+from reanalysis_smooth.api.arguments import Data
 from reanalysis_smooth.api.call import smooth
-
-Data = xr.DataArray | xr.Dataset
 
 
 def dhm(analysis: Data | None = None, increment: Data | None = None, **keys: Any) -> Any:
@@ -78,13 +75,12 @@ def two_filter(analysis: Data, analysis_covariance: Data, **keys: Any) -> Any:
 
 def es(ensemble: Data, observations: Data, observation_error: Data | float, **keys: Any) -> Any:
     """The Ensemble Smoother. It also needs `predicted`, or `positions` as a Dataset of coordinates."""
-    error = (
-        xr.DataArray(observation_error)
-        if isinstance(observation_error, int | float)
-        else observation_error
-    )
     return smooth(
-        "es", ensemble=ensemble, observations=observations, observation_error=error, **keys
+        "es",
+        ensemble=ensemble,
+        observations=observations,
+        observation_error=observation_error,
+        **keys,
     )
 
 

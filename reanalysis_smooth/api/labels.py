@@ -87,10 +87,15 @@ def field_of(name: str, array: xr.DataArray, time: str, member: str | None) -> F
     dims = tuple(str(dim) for dim in array.dims if dim not in (time, member))
     coordinates = {
         str(label): Coordinate(
-            tuple(map(str, c.dims)), c.values.astype(float), axis_kind(str(label), c.attrs)
+            tuple(map(str, c.dims)),
+            c.values.astype(float),
+            axis_kind(str(label), c.attrs),
+            str(c.attrs.get("units", "")),
         )
         for label, c in array.coords.items()
-        if c.dims and set(c.dims) <= set(dims) and c.dtype.kind in "fiu"
+        if (c.dims or axis_kind(str(label), c.attrs) == "depth")
+        and set(c.dims) <= set(dims)
+        and c.dtype.kind in "fiu"
     }
     dtype = array.dtype.newbyteorder("=") if array.dtype.kind == "f" else np.dtype(np.float64)
     shape = tuple(array.sizes[dim] for dim in dims)
@@ -99,8 +104,8 @@ def field_of(name: str, array: xr.DataArray, time: str, member: str | None) -> F
 
 def on_grid(
     array: xr.DataArray, grid: Field, lead: tuple[str | None, ...], role: str, partial: bool = False
-) -> Any:
-    """The array's data as (*lead, *grid.dims). xarray's own alignment would drop points silently."""
+) -> xr.DataArray:
+    """The array, flipped to the grid if need be. xarray's own alignment would drop points silently."""
     own = {str(dim): n for dim, n in array.sizes.items() if dim not in lead}
     wanted = dict(zip(grid.dims, grid.shape, strict=True))
     if own != wanted and not (partial and own.items() <= wanted.items()):
@@ -108,7 +113,11 @@ def on_grid(
             f"grids differ: {role} is {own}, but the analysis is {wanted}", "rename or regrid it"
         )
     for name, coordinate in grid.coordinates.items():
-        if name not in array.coords or set(array[name].dims) != set(coordinate.dims):
+        if (
+            not coordinate.dims
+            or name not in array.coords
+            or set(array[name].dims) != set(coordinate.dims)
+        ):
             continue
         values, close = (
             array[name].transpose(*coordinate.dims).values,
@@ -119,6 +128,10 @@ def on_grid(
         if values.ndim > 1 or not np.allclose(values[::-1], coordinate.values, **close):  # type: ignore[arg-type]
             raise DataError(f"grids differ: '{name}' of {role} is not the analysis's", "regrid it")
         array = array.isel({coordinate.dims[0]: slice(None, None, -1)})
-    order = (*lead, *grid.dims)
+    return array
+
+
+def data_of(array: xr.DataArray, order: tuple[str | None, ...]) -> Any:
+    """The data with these dimensions; those that the array lacks have length 1."""
     data = array.transpose(*(dim for dim in order if dim in array.dims)).data
     return data[(*(slice(None) if dim in array.dims else None for dim in order), ...)]

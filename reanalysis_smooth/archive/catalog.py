@@ -115,9 +115,11 @@ def catalogue(scanner: Scanner) -> Catalog:
             path = entry.at(int(np.searchsorted(entry.times, time))).file.path
             problem = (
                 f"{path}: {role} has '{key}' at {catalog.calendar.show(time)}, "
-                f"but no file has '{scanner.choices[0][lacking]}' then"
+                f"but no file has '{scanner.choices[0][lacking]}' then, so no variable can use that time"
             )
-            catalog.holes.append((time, DataError(problem, "restore it, or drop the variable")))
+            catalog.holes.append(
+                (time, DataError(problem, "restore it, or smooth that variable apart"))
+            )
     if not len(times):
         raise catalog.holes[0][1]
     for time, error in catalog.holes:

@@ -1,6 +1,7 @@
 """Match a stored variable's dimensions and coordinates to those of the analysis."""
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import product
 from typing import Any
@@ -112,7 +113,9 @@ def coordinates(
         other = header.variables[name]
         kind = axis_kind(name, other.attrs)
         kept = [dim for dim in other.dims if dim in names]
-        if not (other.numeric and kept and set(other.dims) <= set(dims)):
+        # A level that is selected or stored alone still has its depth.
+        level = kind == "depth" and other.dims in ((), (name,)) and name in (*dims, *linked)
+        if not (other.numeric and (kept or level) and set(other.dims) <= set(dims)):
             continue
         if (
             other.dims != (name,)
@@ -131,11 +134,33 @@ def coordinates(
             if dim in names and picks[dim] != range(other.shape[axis]):
                 values = values.take(picks[dim], axis)
         values = values.reshape([len(picks[dim]) for dim in kept])
-        label = names[name] if other.dims == (name,) else name
+        label = names.get(name, name) if other.dims == (name,) else name
         found[label] = Coordinate(
-            tuple(names[dim] for dim in kept), values, kind, other.text("units")
+            tuple(names[dim] for dim in kept),
+            values,
+            kind,
+            other.text("units"),
+            other.text("positive").lower(),
         )
     return found
+
+
+def labels(holding: Holding, view: View) -> Iterator[tuple[int, Array]]:
+    """The names or numbers along each axis of the view that has any, from 1 for the members."""
+    header, dims = holding.file.header, holding.variable.dims
+    for name in header.companions[holding.name]:
+        other = header.variables[name]
+        values = other.values
+        if values is None or not other.dims or (other.numeric and other.dims != (name,)):
+            continue
+        if values.dtype == "S1" and values.ndim == 2:
+            values = np.ascontiguousarray(values).view(f"S{values.shape[1]}")[:, 0]
+        if values.dtype.kind == "S":
+            values = np.char.decode(values, errors="replace")
+        for place, axis in enumerate(view.axes):
+            if place and axis is not None and values.ndim == 1 and other.dims[0] == dims[axis]:
+                pick = view.picks[axis]
+                yield place, values[np.arange(pick.start, pick.stop, pick.step)]
 
 
 class Reference:
@@ -144,6 +169,8 @@ class Reference:
     def __init__(self, field: Field, holding: Holding, storage: Storage) -> None:
         self.field, self.holding, self.storage = field, holding, storage
         self.moving = False
+        self.whole = self  # the grid before `select`
+        self._selected: dict[str, int | slice] = {}
         self._views: dict[Any, View] = {}
 
     @classmethod
@@ -162,7 +189,23 @@ class Reference:
             coordinates(holding, view, storage),
             valid_range=view.coding.valid_range,
         )
-        return cls(grid, holding, storage)
+        reference = cls(grid, holding, storage)
+        others = {holding.dating.dim, source.member_dim, "copy", *MEMBER_DIMS}
+        if spatial := source.select.keys() & set(holding.variable.dims) - others:
+            rest = {dim: chosen for dim, chosen in source.select.items() if dim not in spatial}
+            reference.whole = cls.of(holding, replace(source, select=rest), role, files, storage)
+            reference._selected = {source.dims.get(d, d): source.select[d] for d in spatial}
+        return reference
+
+    def selected(self, values: Array, dims: Sequence[str] | None = None) -> Array:
+        """Apply `select` to values on these dimensions of the whole grid, or on all of them."""
+        index: list[Any] = []
+        for dim, length in zip(
+            self.whole.field.dims if dims is None else dims, values.shape, strict=True
+        ):
+            chosen = self._selected.get(dim, slice(None))
+            index.append(chosen if length > 1 else slice(None) if dim in self.field.dims else 0)
+        return values[(*index, ...)]
 
     def bind(self, holding: Holding, source: Source, role: str, primary: bool = False) -> View:
         header, time = holding.file.header, holding.dating.dim
@@ -231,6 +274,11 @@ class Reference:
         view = self._paired(own_view(holding, source, role), holding, role, partial=True)
         return self._directed(view, holding, role, False)
 
+    def bind_leading(self, holding: Holding, view: View, role: str) -> View:
+        """Direct a table whose leading dimensions are this grid's."""
+        lead = replace(view, axes=view.axes[: 2 + len(self.field.dims)], dims=self.field.dims)
+        return replace(view, picks=self._directed(lead, holding, role, False).picks)
+
     def _check_units(self, holding: Holding, source: Source, role: str) -> None:
         own = holding.variable.text("units")
         if source.scale is not None:
@@ -249,7 +297,7 @@ class Reference:
         pairs = [
             (name, self.field.spread(theirs), self.field.spread(mine), mine.kind)
             for name, mine in self.field.coordinates.items()
-            if (theirs := _counterpart(name, mine, own))
+            if mine.dims and (theirs := _counterpart(name, mine, own))
         ]
         involved = [
             a

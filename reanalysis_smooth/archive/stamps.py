@@ -194,6 +194,8 @@ def read_times(dataset: Any, dating: Dating) -> tuple[Ticks, int]:
         attrs = library.attributes(source)
         fill = attrs.get("_FillValue", library.default_fill(values.dtype))
         written = (values != fill) & np.isfinite(values)
+        if values.dtype == np.int64:
+            written &= values != np.iinfo(np.int64).min  # xarray's NaT
         if "scale_factor" in attrs or "add_offset" in attrs:
             values = values * np.float64(attrs.get("scale_factor", 1)) + attrs.get("add_offset", 0)
     else:

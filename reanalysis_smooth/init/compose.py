@@ -114,12 +114,8 @@ class _Draft:
             self.notes[f"{key}.time"] = "guess: the files hold no date; this only sets the output's"
         if role != "transform" and (dims := self._dims(offered)):
             source["dims"], self.notes[f"{key}.dims"] = dims, "guess: paired in their stored order"
-        if (
-            first.rank >= 20
-            and role in STATES
-            and not first.name.startswith("bckin")
-            and first.name == first.variable
-        ):
+        unnamed = first.name == first.variable and not first.name.startswith("bckin")
+        if first.rank >= 20 and role in (*STATES, *VARIANCES) and unnamed:
             self.notes[key] = "guess: nothing in the name says what these files are"
         return source if len(source) > 1 else source["files"]
 

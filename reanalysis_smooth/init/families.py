@@ -55,9 +55,9 @@ class Family:
 
     @cached_property
     def words(self) -> list[str]:
-        """The words of the file's name, then those of its folder's."""
-        folder, name = os.path.split(self.first.lower())
-        return [*re.findall("[a-z]+", name), "/", *re.findall("[a-z]+", os.path.basename(folder))]
+        """The words of the file's name, then those of the nearest folder that is not a date."""
+        *folders, name = (re.findall("[a-z]+", part) for part in self.first.lower().split("/"))
+        return [*name, "/", *next(filter(None, reversed(folders)), [])]
 
     @property
     def member(self) -> re.Match[str] | None:

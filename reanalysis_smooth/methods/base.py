@@ -8,6 +8,7 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 
 from reanalysis_smooth.config.settings import Config
+from reanalysis_smooth.errors import ConfigError, listing, suggestion
 from reanalysis_smooth.fields import Array, Box, Field, Tile
 from reanalysis_smooth.kernels.decay import horizon_cycles
 from reanalysis_smooth.times.calendar import FOREVER, Ticks
@@ -117,6 +118,7 @@ class Method:
     joint = False  # each variable's result depends on the others
     pointwise = False  # each point's result depends on no other point
     ensemble = False  # it emits members
+    pairs_members = True  # it matters which member is which
     may_diverge = False
     run_up_cost = 1.0  # of a cycle that is not written, relative to one that is
     working_bytes = 32  # for each value of a tile in a batch
@@ -135,6 +137,11 @@ class Method:
     def admit(cls, config: Config, fields: list[Field]) -> None:
         """Refuse fields that the method cannot take, before the other inputs are looked at."""
 
+    @classmethod
+    def grid_of(cls, key: str, table: Table, grid: Field) -> Field | None:
+        """The part of the grid on which a table's leading dimensions lie, if they do."""
+        return None
+
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.config = problem.config
@@ -142,6 +149,12 @@ class Method:
         self.timeline = problem.timeline
         self.clock = problem.timeline.clock
         self.used = self.roles(self.config)
+        dims = {dim for grid in self.fields for dim in grid.dims}
+        for dim in set(self.config.grid.periodic) - dims:
+            raise ConfigError(
+                f"{self.config.at('grid.periodic')}: grid.periodic: no variable has a dimension '{dim}'",
+                f"{suggestion(dim, dims)}They have {listing(sorted(dims))}",
+            )
         lag = self.config.lag
         with self.config.converting("lag"):
             self.lag = self.clock.span(lag, bare_cycles=True) + self.clock.slack if lag else None
@@ -192,6 +205,9 @@ class Method:
     def implied_settings(self) -> dict[str, Any]:
         """What affects the values as a setting does, but is not in the config."""
         return {}
+
+    def check_after_purge(self) -> None:
+        """Refuse to add outputs that would not fit those whose inputs are gone."""
 
     def carried_bytes(self) -> int:
         """What `begin` allocates."""

@@ -35,9 +35,11 @@ class Carried:
 
 class Dhm(Method):
     pointwise = True
+    pairs_members = False
     run_up_cost = 0.35
     working_bytes = 24
     sums = 1
+    changed = False  # some increment was not zero
 
     @classmethod
     def roles(cls, config: Config) -> Roles:
@@ -67,6 +69,15 @@ class Dhm(Method):
             if self.bias
             else (low, high)
         )
+
+    def check_after_purge(self) -> None:
+        first = int(self.timeline.positions[self.used.update[0]][0])
+        if self.bias and first - self.bias.span[0] >= self.clock.cycle:
+            raise DataError(
+                f"{self.problem.labels[self.used.update[0]]} now starts at {self.clock.show(first)}, "
+                "so new outputs would get another bias than the kept ones",
+                "restore the increments of bias.period, or write to a new output",
+            )
 
     def carried_bytes(self) -> int:
         lagged = self.lag is not None
@@ -107,7 +118,16 @@ class Dhm(Method):
         work.map(task, self.tiles())
 
     def increment(self, states: States, at: Ticks) -> Array:
-        return self.bias.removed(states, at) if self.bias else states.increment(at)
+        values = self.bias.removed(states, at) if self.bias else states.increment(at)
+        if len(at) and not self.changed:
+            found = bool(values.any())
+            states.work.count("blocks with increments" if found else "blocks without", 1)
+            self.changed |= found
+        return values
+
+    def conclude(self, tally: Tally) -> None:
+        if tally.counts["blocks without"] and not tally.counts["blocks with increments"]:
+            warn("every increment is zero or missing, so the outputs are the analyses")
 
     def start_of_sum(self, states: States, analysis: Array, wanted: Ticks) -> Array:
         if not self.config.own_increment:
@@ -132,6 +152,7 @@ class Dhm(Method):
 
 
 class Menks(Dhm):
+    pairs_members = True
     working_bytes = 64
     sums = 2
 
@@ -166,6 +187,7 @@ class Menks(Dhm):
         return with_spread(states, estimate, before, after)
 
     def conclude(self, tally: Tally) -> None:
+        super().conclude(tally)
         negative, total = tally.counts["negative_variances"], tally.counts["variances"]
         found = (
             f"{negative:,} smoothed variances ({negative / max(total, 1):.1%}) were negative, so "

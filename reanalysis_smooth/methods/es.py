@@ -134,11 +134,21 @@ class Es(EnsembleMethod):
                 f"{table.where} has no member dimension", "name it with inputs.predicted.member_dim"
             )
         values = np.moveaxis(work.table("predicted", "predicted", at), axis, -1)
-        return values.reshape(-1, values.shape[-1])
+        return self._as_observed(values, table.dims[:axis] + table.dims[axis + 1 :])
+
+    def _as_observed(self, values: Array, dims: tuple[str, ...]) -> Array:
+        """Flatten the leading `dims` in the order of the observations' own."""
+        theirs = self.problem.tables["observations"]["observations"].dims
+        if sorted(dims) == sorted(theirs):
+            values = np.moveaxis(values, [dims.index(dim) for dim in theirs], range(len(dims)))
+        return values.reshape(-1, *values.shape[len(dims) :])
 
     def _interpolated(self, work: Workspace, at: int) -> Array:
-        grid, keys = self.observed, list(self.problem.tables["positions"])
-        positions = {key: work.table("positions", key, at).ravel() for key in keys}
+        grid, tables = self.observed, self.problem.tables["positions"]
+        positions = {
+            key: self._as_observed(work.table("positions", key, at), table.dims)
+            for key, table in tables.items()
+        }
         if len({len(values) for values in positions.values()}) > 1:
             raise vectors.refuse(
                 self,
@@ -149,7 +159,10 @@ class Es(EnsembleMethod):
                 "give each coordinate for every observation",
             )
         flat, weights = points.stencil(
-            grid, positions, self.config.grid.periodic, work.where("positions", keys[0], at)
+            grid,
+            positions,
+            self.config.grid.periodic,
+            work.where("positions", next(iter(tables)), at),
         )
         tiles, inside = points.within_tiles(grid, flat)
         corners = np.zeros((*flat.shape, self.size))

@@ -12,12 +12,12 @@ from reanalysis_smooth.fields import Array, Field, Tile
 from reanalysis_smooth.kernels import transforms as kernel
 from reanalysis_smooth.kernels.x6 import Factors, Products
 from reanalysis_smooth.methods import checks
-from reanalysis_smooth.methods.base import Batch, Problem, Tally, Workspace
+from reanalysis_smooth.methods.base import Batch, Problem, Table, Tally, Workspace
 from reanalysis_smooth.methods.columns import Staged
 from reanalysis_smooth.methods.ensemble import EnsembleMethod, sample_spread
 from reanalysis_smooth.methods.rebuilt import RebuiltMean
 from reanalysis_smooth.methods.states import States
-from reanalysis_smooth.methods.transforms import STORED_AS, Transforms
+from reanalysis_smooth.methods.transforms import STORED_AS, Transforms, node_grid
 from reanalysis_smooth.times.calendar import FOREVER, Ticks
 from reanalysis_smooth.times.pairing import Roles
 
@@ -29,6 +29,10 @@ class Fbf(EnsembleMethod):
     @classmethod
     def roles(cls, config: Config) -> Roles:
         return Roles(("analysis",), ("transform",), tables={"transform": STORED_AS})
+
+    @classmethod
+    def grid_of(cls, key: str, table: Table, grid: Field) -> Field | None:
+        return node_grid(key, table, grid)
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)

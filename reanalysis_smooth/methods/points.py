@@ -76,7 +76,7 @@ def _along(
         return interpolation.linear(axis, at, period)
     raise DataError(
         f"{where}: nothing gives the position along '{dim}' of '{grid.name}'; there is "
-        f"{listing(positions)}",
+        f"{listing(positions) or 'no position'}",
         f"add '{axes[0][0]}', map it with names, or supply the grid's coordinates with grid.files",
     )
 

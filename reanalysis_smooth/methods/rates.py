@@ -40,7 +40,10 @@ def gammas(
 
 def _coordinate(grid: Field, profile: Profile) -> Coordinate | None:
     kind = axis_kind(profile.coordinate, {})
-    return grid.coordinates.get(profile.coordinate) or (grid.of_kind(kind) if kind else None)
+    alike = (c for c in grid.coordinates.values() if kind and c.kind == kind)
+    return grid.coordinates.get(profile.coordinate) or max(
+        alike, key=lambda c: bool(c.dims), default=None
+    )
 
 
 def _gamma(config: Config, grid: Field, clock: Clock, read_map: MapReader) -> Array:

@@ -1,15 +1,55 @@
 """Read a filter's transforms, in any of the ways they are stored, as X5."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from reanalysis_smooth.errors import ConfigError, DataError
 from reanalysis_smooth.fields import Array, Field
 from reanalysis_smooth.kernels import transforms as kernel
-from reanalysis_smooth.methods.base import Problem, Workspace
+from reanalysis_smooth.methods.base import Problem, Table, Workspace
 from reanalysis_smooth.methods.columns import Lattice, wraps
 
 STORED_AS = (("X5",), ("transform",), ("T", "w"))
 _SUM_TOLERANCE = 2e-3  # generous for float32, and far below what a transposed matrix shows
+
+
+def _from_enkfc(key: str, table: Table) -> bool:
+    return key in ("T", "w") or table.dims[-2:] == ("m1", "m2")
+
+
+def _stride(table: Table) -> int:
+    try:
+        return max(1, int(np.ravel(table.attrs.get("stride", 1))[0]))
+    except ValueError:
+        raise DataError(
+            f"{table.where} has a stride that is no number", "correct that attribute"
+        ) from None
+
+
+def _horizontal(dims: tuple[str, ...], grid: Field, from_enkfc: bool) -> tuple[str, ...]:
+    """The grid's dimensions behind a local transform's leading ones."""
+    if set(dims) <= set(grid.dims):
+        return dims
+    return (grid.dims if from_enkfc else grid.horizontal)[-len(dims) :]
+
+
+def node_grid(key: str, table: Table, grid: Field) -> Field | None:
+    """Where a local transform's matrices lie. None if it is global, or does not fit the grid."""
+    dims = table.dims[: -1 if key == "w" else -2]
+    horizontal, stride = _horizontal(dims, grid, _from_enkfc(key, table)), _stride(table)
+    shape = tuple(-(-grid.shape[grid.dims.index(dim)] // stride) for dim in horizontal)
+    crossed = any(
+        dim in grid.dims and dim != own for dim, own in zip(dims, horizontal, strict=False)
+    )
+    if not dims or crossed or shape != table.shape[: len(dims)]:
+        return None
+    coordinates = {
+        name: replace(c, values=c.values[(slice(None, None, stride),) * len(c.dims)])
+        for name, c in grid.coordinates.items()
+        if set(c.dims) <= set(horizontal)
+    }
+    return Field(grid.name, horizontal, shape, grid.dtype, coordinates=coordinates)
 
 
 class Transforms:
@@ -18,7 +58,7 @@ class Transforms:
         self.key = "T" if "T" in tables else next(iter(tables))
         self.table = table = tables[self.key]
         self.inflation, self.show = config.inflation, problem.timeline.clock.show
-        self.from_enkfc = self.key == "T" or table.dims[-2:] == ("m1", "m2")
+        self.from_enkfc = _from_enkfc(self.key, table)
         self.transposed = self.from_enkfc or table.dims[-2:] == ("member_out", "member_in")
         if table.shape[-2:] != (members, members) or (
             "w" in tables and tables["w"].shape != table.shape[:-1]
@@ -51,16 +91,8 @@ class Transforms:
     def _lattice(self, grid: Field, periodic: tuple[str, ...]) -> Lattice:
         table = self.table
         dims, nodes = table.dims[:-2], table.shape[:-2]
-        try:
-            stride = max(1, int(np.ravel(table.attrs.get("stride", 1))[0]))
-        except ValueError:
-            raise DataError(
-                f"{table.where} has a stride that is no number", "correct that attribute"
-            ) from None
-        named = set(dims) <= set(grid.dims)
-        horizontal = (
-            dims if named else (grid.dims if self.from_enkfc else grid.horizontal)[-len(dims) :]
-        )
+        stride, named = _stride(table), set(dims) <= set(grid.dims)
+        horizontal = _horizontal(dims, grid, self.from_enkfc)
         sizes = tuple(grid.shape[grid.dims.index(dim)] for dim in horizontal)
         # EnKF-C never wraps its first axis.
         wrapping = [

@@ -70,6 +70,14 @@ def require_shape(problem: Problem, role: str, *shapes: tuple[int, ...]) -> None
             f"{table.where} has the shape {table.shape}, but the {role} must be {shapes[0]}",
             "give matrices over all the listed variables, in their order",
         )
+    observations = problem.tables.get("observations", {}).get("observations")
+    meant = [*(observations.dims if observations else ()), *problem.fields[0].dims]
+    named = [dim for dim in table.dims if meant.count(dim) == 1]
+    if named != sorted(named, key=meant.index) and len(set(named)) == len(named):
+        raise DataError(
+            f"{table.where} has the dimensions {table.dims}, in another order than {tuple(meant)}",
+            "transpose it, as ncpdq does",
+        )
 
 
 def read_matrix(method: Method, work: Workspace, role: str, at: int, size: int) -> Array:

@@ -93,9 +93,16 @@ def make_plan(config: Config, overwrite: bool = False, shard: tuple[int, int] = 
         output_files.check_apart_from_inputs(config, plan.archive, everything)
         prints = Fingerprints(plan.method, plan.archive, plan.horizon)
         _sort_out(plan, output_files.shard(everything, *shard), prints, overwrite)
-        orphans = _orphans(plan, everything)
+        plan.kept += _orphans(plan, everything)
+        if plan.kept:
+            warn(
+                f"kept {counted(len(plan.kept), 'output')} whose inputs are gone, in whole or part: "
+                f"{listing(plan.kept, 3)}"
+            )
+            if plan.to_write:
+                plan.method.check_after_purge()
         spans = np.array([prints.span(output) for output in plan.to_write], np.int64).reshape(-1, 2)
-        check_gaps(plan.method, spans if plan.up_to_date or plan.kept or orphans else None)
+        check_gaps(plan.method, spans if plan.up_to_date or plan.kept else None)
         for low, high in _merged(spans):
             survey.bind_span(low, high, plan.archive.catalogs)
         for output in plan.to_write:
@@ -152,13 +159,7 @@ def _orphans(plan: Plan, planned: list[OutputFile]) -> list[str]:
     method, primary = plan.method, plan.archive.primary
     if not np.array_equal(possible := method.output_times(primary.times), plan.times):
         planned = output_files.list_outputs(method, primary, possible)
-    orphans = list(output_files.orphans(method, primary, planned))
-    if kept := [*plan.kept, *orphans]:
-        warn(
-            f"kept {counted(len(kept), 'output')} whose inputs are gone, in whole or part: "
-            f"{listing(kept, 3)}"
-        )
-    return orphans
+    return list(output_files.orphans(method, primary, planned))
 
 
 def check_gaps(method: Method, spans: Ticks | None = None) -> None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from reanalysis_smooth.archive.catalog import Catalog, catalogue, check_calendars
-from reanalysis_smooth.archive.matching import Reference, own_view
+from reanalysis_smooth.archive.matching import Reference, labels, own_view
 from reanalysis_smooth.archive.scan import Holding, Scanner
 from reanalysis_smooth.archive.statics import GridFiles, Statics
 from reanalysis_smooth.archive.storage import Storage
@@ -14,10 +14,11 @@ from reanalysis_smooth.archive.view import View
 from reanalysis_smooth.config.methods import SCORING_ROLES
 from reanalysis_smooth.config.settings import Config
 from reanalysis_smooth.config.sources import Source
-from reanalysis_smooth.errors import ConfigError, DataError, checkpoint, listing, suggestion
+from reanalysis_smooth.errors import ConfigError, DataError, checkpoint
 from reanalysis_smooth.fields import Array, Field
 from reanalysis_smooth.methods import rates
 from reanalysis_smooth.methods.base import Method, Problem, Table
+from reanalysis_smooth.plan.order import MEMBER, Order
 from reanalysis_smooth.times.pairing import Gap, Stamps, pair
 
 
@@ -43,7 +44,7 @@ class Survey:
         also: Collection[str] = (),
     ) -> None:
         self.config, self.roles, self.storage = config, kind.roles(config), storage
-        first = self.roles.state[0]
+        self.kind, first = kind, self.roles.state[0]
         primary = self._catalogue(first, None, thorough)
         self.archive = Archive({first: primary}, primary)
         self.references = {
@@ -52,7 +53,10 @@ class Survey:
             )
             for name, series in primary.series.items()
         }
-        kind.admit(config, [reference.field for reference in self.references.values()])
+        self.fields = [reference.field for reference in self.references.values()]
+        kind.admit(config, self.fields)
+        self.order = Order(self.fields)
+        self._ordered: set[int] = set()  # the views whose labels have been checked
         dates = primary.calendar.name if primary.calendar.dated else None
         for role in config.inputs:
             if role != first and (role not in SCORING_ROLES or role in also):
@@ -82,24 +86,20 @@ class Survey:
         )
 
     def _pose(self) -> Problem:
-        config, catalogs = self.config, self.archive.catalogs
-        fields = [reference.field for reference in self.references.values()]
+        config, catalogs, fields = self.config, self.archive.catalogs, self.fields
         if config.grid.files:
             self.archive.grid = GridFiles(config.grid)
             self.archive.statics.append(self.archive.grid.statics)
             for reference in self.references.values():
                 self.archive.grid.complete(reference)
-        dims = {dim for grid in fields for dim in grid.dims}
-        for dim in set(config.grid.periodic) - dims:
-            raise ConfigError(
-                f"{config.at('grid.periodic')}: grid.periodic: no variable has a dimension '{dim}'",
-                f"{suggestion(dim, dims)}They have {listing(sorted(dims))}",
-            )
         tables = {}
         for role, catalog in catalogs.items():
             self.bind(role, [series.first for series in catalog.series.values()])
             if role in self.roles.tables:
-                tables[role] = {key: _table(series.first) for key, series in catalog.series.items()}
+                tables[role] = {
+                    key: _table(series.first, series.first.view)
+                    for key, series in catalog.series.items()
+                }
         stamps = {
             role: Stamps(c.times, c.source.label, c.source.shift is not None, c.error)
             for role, c in catalogs.items()
@@ -113,9 +113,9 @@ class Survey:
                 position = int(timeline.clock.positions(np.array([time]))[0])
                 holes.append(Gap(position, position, error))
         timeline = replace(timeline, gaps=[*holes, *timeline.gaps])
-        labels = {role: catalog.source.label for role, catalog in catalogs.items()}
+        files = {role: catalog.source.label for role, catalog in catalogs.items()}
         gammas = rates.gammas(config, fields, timeline.clock, self._read_map)
-        return Problem(config, timeline, fields, self.members, labels, tables, gammas)
+        return Problem(config, timeline, fields, self.members, files, tables, gammas)
 
     def _read_map(self, source: Source, grid: Field, default_name: str) -> tuple[Array, str, str]:
         name = source.name_of(grid.name) if source.names else default_name
@@ -132,32 +132,59 @@ class Survey:
             if holding.view:
                 continue
             checkpoint()
-            if role in self.roles.tables:
-                holding.view = self._table_view(holding, catalog)
-                continue
-            reference, is_primary = self.references[holding.key], catalog is self.archive.primary
-            view = holding.view = reference.bind(holding, catalog.source, role, is_primary)
-            grid, series = reference.field, catalog.series[holding.key]
-            if view.coding.packed:
-                grid.resolution = max(grid.resolution, abs(view.coding.scale))
-            if is_primary:
-                grid.dtype = np.promote_types(grid.dtype, view.coding.output_dtype)
-            members = view.members * (len(series.labels) or 1)
-            if self.members.setdefault(role, members) != members:
-                raise DataError(
-                    f"{holding.file.path}: '{holding.name}' has {members} members, but "
-                    f"{_first(catalog).file.path} has {self.members[role]}",
-                    f"keep to the members that all have, with inputs.{role}.select",
+            is_table = role in self.roles.tables
+            holding.view = (self._table_view if is_table else self._field_view)(holding, catalog)
+            self._check_order(holding, catalog)
+
+    def _field_view(self, holding: Holding, catalog: Catalog) -> View:
+        role, reference = catalog.role, self.references[holding.key]
+        grid, is_primary = reference.field, catalog is self.archive.primary
+        view = reference.bind(holding, catalog.source, role, is_primary)
+        if view.coding.packed:
+            grid.resolution = max(grid.resolution, abs(view.coding.scale))
+        if is_primary:
+            grid.dtype = np.promote_types(grid.dtype, view.coding.output_dtype)
+        members = view.members * (len(catalog.series[holding.key].labels) or 1)
+        if self.members.setdefault(role, members) != members:
+            raise DataError(
+                f"{holding.file.path}: '{holding.name}' has {members} members, but "
+                f"{_first(catalog).file.path} has {self.members[role]}",
+                f"keep to the members that all have, with inputs.{role}.select",
+            )
+        return view
+
+    def _check_order(self, holding: Holding, catalog: Catalog) -> None:
+        view, where = holding.view, f"{holding.file.path}: '{holding.name}'"
+        assert view
+        if id(view) in self._ordered:
+            return
+        self._ordered.add(id(view))
+        # Observations may come in another order in each file.
+        varies = catalog.role in self.roles.tables and catalog.units and not self.roles.regular
+        time = int(holding.times[0]) if varies else None
+        found = [(1, np.array(catalog.series[holding.key].labels)), *labels(holding, view)]
+        for place, values in found:
+            dim = MEMBER if place == 1 else view.dims[place - 2]
+            if place > 1 or self.kind.pairs_members:
+                self.order.check(
+                    MEMBER if dim == catalog.source.member_dim else dim, values, where, time
                 )
 
     def _table_view(self, holding: Holding, catalog: Catalog) -> View:
         view = own_view(holding, catalog.source, catalog.role, table=True)
         first = catalog.series[holding.key].first
-        if not first.view:
-            return view
-        if view.dims != first.view.dims and sorted(view.dims) == sorted(first.view.dims):
+        if (
+            first.view
+            and view.dims != first.view.dims
+            and sorted(view.dims) == sorted(first.view.dims)
+        ):
             axes = [view.axes[2 + view.dims.index(dim)] for dim in first.view.dims]
             view = replace(view, axes=(*view.axes[:2], *axes), dims=first.view.dims)
+        if nodes := self.kind.grid_of(holding.key, _table(holding, view), self.fields[0]):
+            reference = Reference(nodes, _first(self.archive.primary), self.storage)
+            view = reference.bind_leading(holding, view, catalog.role)
+        if not first.view:
+            return view
         strides = [str(h.file.header.attrs.get("stride")) for h in (holding, first)]
         alike = view.shape == first.view.shape or (
             not self.roles.regular and view.dims == first.view.dims
@@ -184,13 +211,13 @@ def _first(catalog: Catalog) -> Holding:
     return next(iter(catalog.series.values())).first
 
 
-def _table(holding: Holding) -> Table:
-    assert holding.view
+def _table(holding: Holding, view: View | None) -> Table:
+    assert view
     where = f"{holding.file.path}: '{holding.name}'"
     return Table(
         where,
-        holding.view.dims,
-        holding.view.shape,
+        view.dims,
+        view.shape,
         holding.file.header.attrs,
-        float(np.finfo(holding.view.coding.output_dtype).eps),
+        float(np.finfo(view.coding.output_dtype).eps),
     )

@@ -53,11 +53,16 @@ def stretch_of(
     outputs: list[OutputFile], wanted: Ticks, method: Method, horizon: int | None
 ) -> Stretch:
     updates, exact = method.timeline.updates, method.horizon()
-    end = FOREVER if horizon is None else wanted[-1] + horizon
+
+    def end_of(positions: Ticks, span: int | None) -> int:
+        last = int(positions[-1])
+        return min(FOREVER if span is None else last + span, method.window(last, last, span)[1])
+
+    end = end_of(wanted, horizon)
     stretch = Stretch(outputs, wanted, updates[(updates > wanted[0]) & (updates <= end)])
     seen = int(stretch.updates[-1] if len(stretch.updates) else wanted[0])
     for output in outputs:
-        reach = FOREVER if exact is None else int(output.positions[-1]) + exact
+        reach = end_of(output.positions, exact)
         known = stretch.updates[: np.searchsorted(stretch.updates, reach, "right")]
         complete = exact is not None and seen + method.clock.cycle > reach
         output.attrs["rsmooth_horizon_complete"] = str(complete).lower()

@@ -92,6 +92,14 @@ class Sheet:
             path, delimiter, headings[:width], list(zip(*rows, strict=True)) or [()] * width, lines
         )
 
+    def join_date_and_time(self) -> None:
+        """Make one column of a date and a time of day, where the sheet has both."""
+        if {"date", "time"} <= set(self.headings):
+            day, clock = (self.headings.index(name) for name in ("date", "time"))
+            if all(re.fullmatch(_CLOCK, f" {cell}", re.I) for cell in self.columns[clock]):
+                pairs = zip(self.columns[day], self.columns[clock], strict=True)
+                self.columns[day], self.headings[clock] = [" ".join(pair) for pair in pairs], ""
+
     def _error(self, column: int, row: int, problem: str, fix: str) -> DataError:
         return DataError(
             f"{self.path}:{self.lines[row]}: '{self.columns[column][row][:60]}' in the column "

@@ -19,7 +19,7 @@ from reanalysis_smooth.times.units import TimeUnits, parse_units
 
 _SPELLINGS = {
     "time": ("time", "date", "datetime", "date_time", "timestamp", "valid_time"),
-    "variable": ("variable", "var", "parameter", "name"),
+    "variable": ("variable", "var", "parameter"),
     "value": ("value", "obs", "observation", "observed"),
 }
 _NEEDS = (
@@ -72,18 +72,32 @@ class _Columns:
             or label in ("nav_lat", "nav_lon")
         }
 
-    def values(self, headings: list[str], path: str) -> dict[str, int]:
-        """The column with each variable's values."""
-        if (long := self.find("value", headings, path)) is not None:
-            if self.find("variable", headings, path) is None and len(self.fields) > 1:
-                raise DataError(f"{path}: no column says which variable each value is", _NEEDS)
-            return dict.fromkeys((grid.name for grid in self.fields), long)
+    def values(self, headings: list[str], path: str) -> tuple[dict[str, int], int | None]:
+        """The column with each variable's values, and the one that tells the variables apart."""
         stored = {grid.name: heading(self.source.name_of(grid.name)) for grid in self.fields}
-        if wide := {
-            name: headings.index(label) for name, label in stored.items() if label in headings
-        }:
-            return wide
-        raise DataError(f"{path}: no column holds values; there is {listing(headings)}", _NEEDS)
+        wide = {name: headings.index(label) for name, label in stored.items() if label in headings}
+        names = self.source.names
+        chosen = isinstance(names, str) or any(name in (names or ()) for name in wide)
+        if wide and chosen and "value" not in self.names:
+            return wide, None
+        long = self.find("value", headings, path)
+        if long is None and wide:
+            return wide, None
+        if long is None:
+            raise DataError(f"{path}: no column holds values; there is {listing(headings)}", _NEEDS)
+        kinds = self.find("variable", headings, path)
+        if set(wide.values()) - {long} and "value" not in self.names:
+            name, index = next(pair for pair in wide.items() if pair[1] != long)
+            raise DataError(
+                f"{path}: both '{headings[long]}' and '{headings[index]}' could hold the values",
+                f"choose with inputs.withheld.names: {{value: {headings[long]}}} or "
+                f"{{{name}: {headings[index]}}}",
+            )
+        if kinds is None and "name" in headings:
+            kinds = headings.index("name")
+        if kinds is None and len(self.fields) > 1:
+            raise DataError(f"{path}: no column says which variable each value is", _NEEDS)
+        return dict.fromkeys(stored, long), kinds
 
     def split(
         self,
@@ -94,13 +108,9 @@ class _Columns:
         texts: Callable[[int], Any],
     ) -> dict[str, Observations]:
         positions = {label: numbers(index) for label, index in self.positions(headings).items()}
-        columns, kinds = self.values(headings, path), self.find("variable", headings, path)
+        columns, kinds = self.values(headings, path)
         parsed = {index: numbers(index) for index in set(columns.values())}
-        labels = (
-            None
-            if kinds is None or self.find("value", headings) is None
-            else np.char.lower(np.array(texts(kinds), str))
-        )
+        labels = None if kinds is None else np.char.lower(np.array(texts(kinds), str))
         found, claimed = {}, np.zeros(len(times), bool)
         for name, index in columns.items():
             rows = (
@@ -116,7 +126,8 @@ class _Columns:
         if labels is not None and not claimed.all():
             warn(
                 f"{path}: {(~claimed).sum():,} observations are of other variables: "
-                f"{listing(np.unique(labels[~claimed]))}"
+                f"{listing(np.unique(labels[~claimed]))}; inputs.withheld.names maps a variable "
+                "to one of these, or to a whole column"
             )
         return found
 
@@ -155,13 +166,15 @@ def _from_csv(path: str, columns: _Columns, axis: TimeUnits) -> dict[str, Observ
     sheet = Sheet.read(path, raw, lambda headings: columns.find("time", headings) is not None)
     if not sheet:
         raise DataError(f"{path}: no header line with a time column was found", _NEEDS)
+    if "time" not in columns.names:
+        sheet.join_date_and_time()
     settings, headings = columns.source.time, sheet.headings
     time = columns.find("time", headings, path)
     assert time is not None
     counted = bool(settings.units) or not axis.calendar.dated
     numeric = {
         *columns.positions(headings).values(),
-        *columns.values(headings, path).values(),
+        *columns.values(headings, path)[0].values(),
         *[time] * counted,
     }
     if twice := [headings[index] for index in numeric if headings.count(headings[index]) > 1]:
@@ -181,11 +194,28 @@ def _from_csv(path: str, columns: _Columns, axis: TimeUnits) -> dict[str, Observ
     )
 
 
+def _headings(stored: list[Any], columns: _Columns) -> list[str]:
+    """The variables' names, but for an index called obs and for positions that only CF marks."""
+    headings = [heading(variable.name) for variable in stored]
+    placed = {axis_kind(label, {}) for label in columns.positions(headings)}
+    for index, variable in enumerate(stored):
+        attrs = library.attributes(variable)
+        kind = axis_kind(variable.name, attrs)
+        if variable.dimensions == (variable.name,) and headings[index] in _SPELLINGS["value"]:
+            headings[index] = ""
+        elif (
+            kind and kind not in placed and (kind != "depth" or attrs.get("standard_name") == kind)
+        ):
+            headings[index] = kind
+            placed.add(kind)
+    return headings
+
+
 def _from_netcdf(path: str, columns: _Columns, axis: TimeUnits) -> dict[str, Observations]:
     with library.reading(path) as dataset:
         stored = list(dataset.variables.values())
-        headings = [heading(variable.name) for variable in stored]
-        value_columns = columns.values(headings, path)
+        headings = _headings(stored, columns)
+        value_columns = columns.values(headings, path)[0]
         like = stored[next(iter(value_columns.values()))]
         dating = stamps.locate(dataset, like, columns.source.time, axis.calendar.name)
         if dating.calendar and not dating.calendar.agrees(axis.calendar):

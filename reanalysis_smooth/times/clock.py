@@ -1,7 +1,7 @@
 """How distance in time is counted: in elapsed time, or in calendar months or years."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,11 +20,12 @@ class Clock:
     uneven: bool = False  # cycles are calendar months, with stamps inside them
     slack: int = 0  # how far stored times may be off
     guessed: bool = False  # too few cycles to tell their length
+    offset: int = 0  # uneven months begin this long after the calendar's
 
     def positions(self, times: Ticks) -> Ticks:
         if not self.months and not self.uneven:
             return times
-        calendar = self.calendar
+        calendar, times = self.calendar, times - self.offset
         indices = np.array([calendar.month_index(time) for time in times], np.int64)
         if self.months:
             return indices // self.months * self.months * calendar.month
@@ -47,7 +48,7 @@ class Clock:
                 return f"{index // 12:04d}" + f"-{index % 12 + 1:02d}" * (self.months == 1)
             start = self.calendar.month_start(index)
             time = self.calendar.add_months(start, inside / self.calendar.month)
-            position = round(time / SECOND) * SECOND
+            position = round(time / SECOND) * SECOND + self.offset
         return self.calendar.show(position)
 
     def month_of(self, position: int) -> int:
@@ -104,7 +105,9 @@ def find_clock(
     if calendar.dated and stamps and (in_months or not cycle):
         sizes = [size for size in (12, 1) if not given or given % (size * calendar.month) == 0]
         months = next((n for n in sizes if all(_one_in_each(t, calendar, n) for t in stamps)), 0)
-    clock = Clock(calendar, given or 0, months, in_months and not months)
+    uneven = in_months and not months
+    offset = place_in_month(cycles, calendar) if uneven else None
+    clock = Clock(calendar, given or 0, months, uneven, offset=offset or 0)
     if given:
         length = given
     elif stamps:
@@ -113,7 +116,18 @@ def find_clock(
         distinct = np.unique(np.concatenate([cycles, *others]))
         length = commonest_gap(distinct) if len(distinct) > 1 else calendar.unit
     slack = min(length // 4, 2 * error + min(length // 10_000, 2 * SECOND))
-    return Clock(calendar, length, months, clock.uneven, slack, not given and len(cycles) < 2)
+    return replace(clock, cycle=length, slack=slack, guessed=not given and len(cycles) < 2)
+
+
+def place_in_month(times: Ticks, calendar: Calendar) -> int | None:
+    """The offset from the calendar that puts all these stamps at one place in their months."""
+    if (np.diff(times) < 28 * DAY).any():
+        return None
+    indices = [calendar.month_index(time) for time in times]
+    after, before = (times - [calendar.month_start(i + n) for i in indices] for n in (0, 1))
+    if not (after + before).any():
+        return 0  # the middle
+    return next((int(gaps[0]) for gaps in (after, before) if (gaps == gaps[0]).all()), None)
 
 
 def _one_in_each(times: Ticks, calendar: Calendar, months: int) -> bool:

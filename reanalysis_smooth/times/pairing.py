@@ -9,7 +9,7 @@ import numpy as np
 from reanalysis_smooth.config.duration import Duration
 from reanalysis_smooth.errors import ConfigError, DataError, counted, warn
 from reanalysis_smooth.times.calendar import Calendar, Ticks
-from reanalysis_smooth.times.clock import Clock, commonest_gap, find_clock
+from reanalysis_smooth.times.clock import Clock, commonest_gap, find_clock, place_in_month
 
 
 class PairingError(DataError):
@@ -86,6 +86,17 @@ def pair(
     updates = reduce(np.intersect1d, [positions[role] for role in roles.update if role in stamps])
     if not roles.regular:
         return Timeline(clock, positions, states, updates, [])
+    by_days = (
+        calendar.dated
+        and not cycle
+        and not clock.months
+        and len(np.unique(np.diff(times[lead]))) > 1
+    )
+    if by_days and place_in_month(times[lead], calendar) is not None:
+        warn(
+            f"{stamps[lead].label} follows the calendar's months, but decay and lag count a cycle of "
+            f"{calendar.show_span(clock.cycle)}; to count months, set 'cycle: 1 month' or the like"
+        )
     for role in dict.fromkeys((*roles.update, *roles.state)):
         if role in stamps and role != state:
             _guard(role, state, times, stamps, clock)

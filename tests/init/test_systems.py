@@ -145,3 +145,15 @@ def test_analyses_alone_are_not_enough(ocean):
 )
 def test_real_archives_run_with_no_edit(tmp_path, name, files):
     assert len(init_and_run(tmp_path, *(REFERENCE / name).rglob("*.nc*"))) == files
+
+
+def test_roles_named_by_a_folder_above_the_years(tmp_path):
+    ocean = Ocean(tmp_path).write()
+    for role in ("analysis", "increment"):
+        (tmp_path / role / "2020").mkdir(parents=True)
+        for day in range(8):
+            ocean.path(role, day).rename(tmp_path / role / "2020" / f"ocean_2020010{day + 1}.nc")
+    drafted = cli("init", "analysis", "increment", cwd=tmp_path).stdout
+    paths = cli("run", "-", stdin=drafted, cwd=tmp_path).stdout.splitlines()
+    found = load([tmp_path / path for path in paths], "temp")
+    np.testing.assert_allclose(found, direct_sum(ocean.analysis, ocean.increment, 0.5), 1e-6)

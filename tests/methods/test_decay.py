@@ -247,3 +247,24 @@ def test_dart_with_a_file_for_each_stage(tmp_path):
     assert (
         round(rmse(load(out, "state"), load(folder / "true_state.nc", "state")[:, 0]), 3) == 0.263
     )
+
+
+def test_increments_that_are_all_missing(ocean):
+    ocean.increment[:] = np.nan
+    assert "every increment is zero or missing" in ocean.write().run()["warnings"][0]
+
+
+@pytest.mark.parametrize("day", [0, 14, -1], ids=["first", "fifteenth", "last"])
+def test_monthly_increments_with_daily_analyses(tmp_path, day):
+    cycles = np.array([31, 60, 91, 121, 152]) + day
+    days = np.arange(cycles[0], cycles[-1] + 1)
+    for role, times, value in (("analysis", days, 0.0), ("increment", cycles, 1.0)):
+        time = ("time", times * 1.0, {"units": DAYS})
+        save(
+            tmp_path / "in" / f"{role}-0.nc",
+            {"time": time, "temp": ("time x", np.full((len(times), 2), value))},
+        )
+    ocean = Ocean(tmp_path)
+    assert "cycle: 1 month" in ocean.run(output=str(tmp_path / "days.nc"))["warnings"][0]
+    assert not ocean.run(cycle="1 month", lag=1)["warnings"]
+    np.testing.assert_allclose(ocean.result()[cycles[:-1] - days[0]], 0.7)

@@ -283,3 +283,14 @@ def test_enkfc_archives(tmp_path, name):
     early = {"analysis": inputs["forecast"] | {"shift": "-1 day"}, "transform": inputs["transform"]}
     rebuilt = result(config | {"inputs": early, "output": tmp_path / "r.nc"}).mean(1)
     assert np.nanmax(np.abs(rebuilt - analysis) * wet) < 5e-6
+
+
+@pytest.mark.parametrize("method", ["fbf", "enks"])
+def test_shards_of_a_shifted_window(tmp_path, method):
+    ensemble = Ensemble(tmp_path, 9).write()
+    config = ensemble.config(
+        method, lag=3, window_shift=2, output=f"{tmp_path}/out/{{time:%Y%m%d}}.nc"
+    )
+    paths = [path for i in range(4) for path in rs.run(config, shard=(i, 4))["written"]]
+    expected = direct_product(ensemble.analysis, ensemble.x5, 3, shift=2)
+    np.testing.assert_allclose(load(paths, "temp"), expected, 1e-12)

@@ -181,3 +181,16 @@ def test_outputs_of_format_1_stay_up_to_date(tmp_path, name):
         os.utime(path, (1e9, 1e9))
     summary = rs.run(folder / f"{name}.yaml")
     assert summary["up_to_date"] and not summary["written"] and not summary["kept"]
+
+
+def test_a_purge_cannot_change_the_bias_of_new_outputs(ocean):
+    keys = {
+        "lag": 2,
+        "bias": {"remove": "mean", "period": {"start": "2020-01-01", "end": "2020-01-05"}},
+    }
+    ocean.write(days=range(7)).run(**keys)
+    for role in ("analysis", "increment"):
+        ocean.path(role, 0).unlink()
+    assert len(ocean.run(**keys)["kept"]) == 7
+    with pytest.raises(rs.DataError, match="another bias than the kept ones"):
+        ocean.write(days=[7]).run(**keys)

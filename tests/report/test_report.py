@@ -9,10 +9,7 @@ import pytest
 import yaml
 
 import reanalysis_smooth as rs
-from reanalysis_smooth.config.load import load as load_config
-from reanalysis_smooth.engine.run import Options
-from reanalysis_smooth.engine.sweep import Listener
-from reanalysis_smooth.report.summary import gain_interval, make_report
+from reanalysis_smooth.report.summary import gain_interval
 from tests.ensembles import Ensemble, direct_product
 from tests.support import (
     DAYS,
@@ -23,15 +20,12 @@ from tests.support import (
     direct_sum,
     load,
     needs_reference,
+    report,
     rmse,
     save,
 )
 
 SCORED = ("analysis", "increment", "truth")
-
-
-def report(config, **options):
-    return make_report(load_config(config), Options(**options), Listener()).data
 
 
 def with_truth(ocean, gamma):

@@ -1,0 +1,57 @@
+"""Members, stations and matrix rows pair by position, so their labels must come in one order."""
+
+import hashlib
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from reanalysis_smooth.errors import DataError
+from reanalysis_smooth.fields import MEMBER_DIMS, Array, Field
+
+MEMBER = "member"
+
+
+@dataclass
+class Order:
+    """Remembers the first labels of each dimension, and refuses the same ones in another order."""
+
+    fields: Collection[Field]
+    # By dimension and set of labels, then by time: their order, and where it was seen.
+    _first: dict[tuple[str, bytes], dict[int | None, tuple[bytes, str]]] = field(
+        default_factory=dict
+    )
+
+    def _meant(self, dim: str) -> str:
+        """A matrix has a dimension twice, so one of them is called x2, x_in or the like."""
+        dims = {dim for grid in self.fields for dim in grid.dims}
+        if dim in dims:
+            return dim
+        if dim.lower() in MEMBER_DIMS or dim.startswith(MEMBER):
+            return MEMBER
+        return max((d for d in dims if dim.startswith(d)), key=len, default=dim.rstrip("2"))
+
+    def check(self, dim: str, labels: Array, where: str, time: int | None = None) -> None:
+        """Labels with a `time` may change from one time to the next."""
+        if len(labels) < 2:
+            return
+        numeric = labels.dtype.kind in "fiu"
+        labels = labels.astype(float) if numeric else np.char.strip(labels.astype(str))
+        known, order = (
+            self._first.setdefault((self._meant(dim), _digest(np.sort(labels))), {}),
+            _digest(labels),
+        )
+        others = known.values() if time is None else filter(None, map(known.get, (None, time)))
+        for theirs, place in others:
+            if theirs != order:
+                raise DataError(
+                    f"{where} has the labels of '{dim}' in another order than {place}",
+                    "store both in one order, as xarray's sortby does; or if they are unrelated, "
+                    "rename one of the dimensions",
+                )
+        known.setdefault(time, (order, where))
+
+
+def _digest(labels: Array) -> bytes:
+    text = labels.dtype.kind == "U"
+    return hashlib.sha256(repr(labels.tolist()).encode() if text else labels.tobytes()).digest()
