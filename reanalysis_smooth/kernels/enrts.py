@@ -11,7 +11,9 @@ _RANK_CUT = 1e-12
 
 def anomalies(members: Array, axis: int) -> Array:
     """Departures from the mean in float64; exactly zero where all members are equal."""
-    departures = np.subtract(members, members.take([0], axis), dtype=np.float64)
+    departures = np.subtract(
+        members, members[(slice(None),) * axis + (slice(1),)], dtype=np.float64
+    )
     departures -= departures.mean(axis=axis, keepdims=True)
     return departures
 
@@ -19,16 +21,16 @@ def anomalies(members: Array, axis: int) -> Array:
 def scaled_rows(forecast: Array, smoothed: Array, usable: Array | None) -> tuple[Array, Array]:
     """Z = (F − its mean) / sd and D = (S − F) / sd, zero where masked or without spread.
 
-    forecast, smoothed: (members, points).
+    forecast, smoothed: (members, *points).
     """
     z, d = anomalies(forecast, 0), np.subtract(smoothed, forecast, dtype=np.float64)
-    sd = np.sqrt(np.einsum("mp,mp->p", z, z) / (len(z) - 1))
+    sd = np.sqrt(np.einsum("m...,m...->...", z, z) / (len(z) - 1))
     unused = ~(sd > 0) | np.isnan(d[0])
     if usable is not None:
         unused |= ~usable
-    sd[unused] = 1
+    factor = np.reciprocal(sd, out=np.zeros_like(sd), where=~unused)
     for rows in (z, d):
-        rows /= sd
+        rows *= factor
         np.copyto(rows, 0, where=unused)
     return z, d
 

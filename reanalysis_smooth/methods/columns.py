@@ -7,12 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from reanalysis_smooth.fields import Array, Field, Tile
+from reanalysis_smooth.fields import Array, Box, Field, Tile, boxes
 from reanalysis_smooth.kernels.geometry import on_sphere
 from reanalysis_smooth.kernels.transforms import between_nodes
 from reanalysis_smooth.methods.base import Workspace
 
+CACHED_VALUES = 2**18  # so that the float64 copies round a product stay in the cache
 BLOCK_VALUES = 2**20  # in the N × N matrices of one task's columns
+
+
+def cached_pieces(shape: tuple[int, ...]) -> list[Box]:
+    """Cut (members, *points) into boxes of all the members that stay in the cache."""
+    step, room = [], max(1, CACHED_VALUES // shape[0])
+    for length in reversed(shape[1:]):
+        step.append(min(length, room))
+        room = max(1, room // length)
+    return list(boxes(shape, (shape[0], *reversed(step))))
 
 
 class Staged:
@@ -30,15 +40,20 @@ class Staged:
             len(sizes), *map(self.order.index, grid.dims)
         )
 
-    def _part(self, tile: Tile, members: slice) -> Array:
+    def part(self, tile: Tile, members: slice = slice(None)) -> Array:
+        """A view of shape (members, *tile.shape)."""
         place: Any = (members, *tile.box)
         return self._as_field[place]
 
     def put(self, tile: Tile, block: Array, members: slice = slice(None)) -> None:
-        self._part(tile, members)[...] = block.reshape(len(block), *tile.shape)
+        self.part(tile, members)[...] = block.reshape(len(block), *tile.shape)
 
-    def get(self, tile: Tile, members: slice = slice(None)) -> Array:
-        return self._part(tile, members).copy().reshape(-1, tile.size)
+    def get(self, tile: Tile, members: slice = slice(None), dtype: Any = None) -> Array:
+        part = self.part(tile, members)
+        block = np.empty(part.shape, dtype or part.dtype)
+        for piece in cached_pieces(part.shape):
+            block[piece] = part[piece]
+        return block.reshape(-1, tile.size)
 
     def by_column(self, array: Array) -> Array:
         """An array that broadcasts to the field, as (levels, columns)."""

@@ -11,6 +11,7 @@ from reanalysis_smooth.fields import Array, Field, Tile
 from reanalysis_smooth.kernels import enrts as kernel
 from reanalysis_smooth.methods import checks
 from reanalysis_smooth.methods.base import Batch, Method, Problem, Tally, Workspace
+from reanalysis_smooth.methods.columns import cached_pieces
 from reanalysis_smooth.methods.ensemble import EnsembleMethod
 from reanalysis_smooth.methods.localisation import LocalWeights, Mesh, find_meshes
 from reanalysis_smooth.methods.states import States, state_roles
@@ -21,12 +22,13 @@ from reanalysis_smooth.times.pairing import Roles
 _SUSPECT, _DIVERGED = 5, 30
 
 
-def _sizes(correction: Array, anomalies: Array) -> Array:
+def _sizes(correction: Array, anomalies: Array, axis: int) -> Array:
     """Sums of squares of both, over the points that are not masked."""
-    masked = np.isnan(anomalies)
-    if masked.any():
-        correction, anomalies = correction[~masked], anomalies[~masked]
-    return np.array([np.vdot(correction, correction), np.vdot(anomalies, anomalies)])
+    squares = [
+        np.einsum("...m,...m->...", *[np.moveaxis(a, axis, -1)] * 2)
+        for a in (correction, anomalies)
+    ]
+    return np.array([values.sum(where=~np.isnan(squares[1])) for values in squares])
 
 
 class Enrts(EnsembleMethod):
@@ -75,7 +77,7 @@ class Enrts(EnsembleMethod):
             anomalies = kernel.anomalies(analysis, 0)
             smoothed = self.weights.T @ anomalies
             smoothed *= self.damping(tile.take(self.gamma(grid)), at)
-            sizes, sums = _sizes(smoothed, anomalies), 0
+            sizes, sums = _sizes(smoothed, anomalies, 0), 0
             smoothed += analysis
             if update:
                 z, d = kernel.scaled_rows(states.members("forecast", at)[0], smoothed, states.wet)
@@ -149,13 +151,10 @@ class LocalEnrts(Enrts):
 
         def store(item: tuple[Field, Tile]) -> None:
             states, staged = States(self, work, *item), self.local.staged[item[0].name]
-            smoothed = staged.get(item[1], second)
-            if update:
-                z, d = kernel.scaled_rows(states.members("forecast", at)[0], smoothed, states.wet)
-                staged.put(item[1], z, first)
-                staged.put(item[1], d, second)
             if wanted:
-                self.emit(states, at, smoothed[None])
+                self.emit(states, at, staged.get(item[1], second, self.precision(item[0]))[None])
+            if update:
+                self._scale(states, at, staged.part(item[1], first), staged.part(item[1], second))
 
         work.map(load, self.tiles())
         if self.later is not None:
@@ -175,6 +174,14 @@ class LocalEnrts(Enrts):
         if update:
             work.map(partial(self.local.solve, ridge=self.config.ridge), self.local.targets)
 
+    def _scale(self, states: States, at: Ticks, z: Array, d: Array) -> None:
+        """Fill `z`, and turn `d` from the smoothed members into D."""
+        forecast = states.members("forecast", at)[0].reshape(z.shape)
+        wet = np.broadcast_to(True if states.wet is None else states.wet, states.tile.size)
+        for piece in cached_pieces(z.shape):
+            usable = wet.reshape(z.shape[1:])[piece[1:]]
+            z[piece], d[piece] = kernel.scaled_rows(forecast[piece], d[piece].copy(), usable)
+
     def _correct(self, at: Ticks, block: tuple[Mesh, slice]) -> dict[str, Array]:
         mesh, rows = block
         weights, columns = self.local.at_columns(mesh, rows), mesh.lattice.columns(rows)
@@ -185,8 +192,10 @@ class LocalEnrts(Enrts):
             )
             anomalies = kernel.anomalies(members, 2)
             correction = anomalies @ weights
-            gamma = self.gammas[grid.name]
-            correction *= self.damping(gamma[:, columns].T[..., None] if gamma.ndim else gamma, at)
-            sizes[grid.name] = _sizes(correction, anomalies)
+            if (gamma := self.gammas[grid.name]).ndim:
+                correction *= self.damping(gamma[:, columns].T[..., None], at)
+            elif gamma != 1:
+                correction *= self.damping(gamma, at)
+            sizes[grid.name] = _sizes(correction, anomalies, 2)
             members += correction
         return sizes

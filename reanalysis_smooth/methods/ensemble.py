@@ -9,10 +9,9 @@ from reanalysis_smooth.fields import Array, Field, Tile
 from reanalysis_smooth.kernels.transforms import Chain, apply_chain
 from reanalysis_smooth.methods import checks
 from reanalysis_smooth.methods.base import Estimate, Method, Problem, Workspace
+from reanalysis_smooth.methods.columns import CACHED_VALUES
 from reanalysis_smooth.methods.states import States
 from reanalysis_smooth.times.calendar import Ticks
-
-CACHED_VALUES = 2**18  # so that the float64 copies round a product stay in the cache
 
 
 def sample_spread(members: Array) -> Array:
