@@ -171,9 +171,7 @@ def test_a_newer_format_is_not_overwritten(ocean):
         ocean.run()
 
 
-@pytest.mark.parametrize(
-    "name", sorted(path.stem for path in (ROOT / "tests/format1").glob("*.yaml"))
-)
+@pytest.mark.parametrize("name", ["dhm", "menks", "fbf", "enrts"])
 def test_outputs_of_format_1_stay_up_to_date(tmp_path, name):
     """These files were written by the first release. Never regenerate them."""
     folder = shutil.copytree(ROOT / "tests/format1", tmp_path / "copy")
