@@ -33,6 +33,13 @@ def axis_kind(name: str, attrs: Mapping[str, Any]) -> str | None:
     return "depth" if vertical or "positive" in attrs or attrs.get("axis") == "Z" else None
 
 
+def near_level(depths: Array, level: Array, margin: float = 1.0) -> Array:
+    """Whether depths are those of a lone level, which has no spacing to judge by."""
+    return np.asarray(
+        np.abs(np.abs(depths) - np.abs(level)) < np.maximum(margin, 0.05 * np.abs(level))
+    )
+
+
 @dataclass(frozen=True)
 class Coordinate:
     dims: tuple[str, ...]
@@ -105,6 +112,14 @@ class Field:
 
     def of_kind(self, kind: str) -> Coordinate | None:
         return next((c for c in self.coordinates.values() if c.kind == kind and c.dims), None)
+
+    @property
+    def lone_level(self) -> Coordinate | None:
+        """The depth of a field that has just one."""
+        depth = self.of_kind("depth") or next(
+            (c for c in self.coordinates.values() if c.kind == "depth"), None
+        )
+        return depth if depth and depth.values.size == 1 else None
 
     @property
     def vertical(self) -> str | None:

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from reanalysis_smooth.errors import DataError
-from reanalysis_smooth.fields import MEMBER_DIMS, Array, Coordinate, Field, axis_kind
+from reanalysis_smooth.fields import MEMBER_DIMS, Array, Coordinate, Field, axis_kind, near_level
 from reanalysis_smooth.times.calendar import Calendar, Ticks, calendar_name
 from reanalysis_smooth.times.units import TimeUnits, parse_units
 
@@ -113,11 +113,14 @@ def on_grid(
             f"grids differ: {role} is {own}, but the analysis is {wanted}", "rename or regrid it"
         )
     for name, coordinate in grid.coordinates.items():
-        if (
-            not coordinate.dims
-            or name not in array.coords
-            or set(array[name].dims) != set(coordinate.dims)
-        ):
+        if name not in array.coords or set(array[name].dims) != set(coordinate.dims):
+            continue
+        if not coordinate.dims:
+            if not near_level(array[name].values, coordinate.values):
+                raise DataError(
+                    f"levels differ: '{name}' of {role} is not the analysis's",
+                    "select the same level",
+                )
             continue
         values, close = (
             array[name].transpose(*coordinate.dims).values,

@@ -30,6 +30,13 @@ def numbers(variable: Variable, attribute: str) -> Array:
     return np.atleast_1d(value).ravel()
 
 
+def _admitted(dtype: np.dtype[Any], low: float | None, high: float | None) -> float:
+    """How many of an integer type's values lie between two limits."""
+    least, most = np.iinfo(dtype).min, np.iinfo(dtype).max
+    ends = np.clip([least if low is None else low, most if high is None else high], least, most)
+    return float(np.ptp(ends))
+
+
 @dataclass(frozen=True)
 class Coding:
     stored: np.dtype[Any]  # in native byte order
@@ -58,11 +65,6 @@ class Coding:
                     return stored.type(value)
             return value.item() % 2 ** (8 * stored.itemsize) if unsigned else value.item()
 
-        def limit(value: Any) -> float:
-            # A float limit on packed integers can only be meant in physical units.
-            physical = packed and stored.kind != "f" and value.dtype.kind == "f"
-            return (float(value) - offset) / (scale or 1) if physical else as_stored(value)
-
         markers = [*numbers(variable, "_FillValue"), *numbers(variable, "missing_value")]
         if "_FillValue" not in variable.attrs and stored.kind != "f" and stored.itemsize > 1:
             markers += [] if unsigned else [default_fill(stored)]
@@ -73,7 +75,14 @@ class Coding:
             ends = [
                 next(iter(numbers(variable, name)), None) for name in ("valid_min", "valid_max")
             ]
-        low, high = (None if end is None else limit(end) for end in ends)
+        low, high = (None if end is None else as_stored(end) for end in ends)
+        if packed and stored.kind != "f" and any(isinstance(end, np.floating) for end in ends):
+            # Some centres give float limits in physical units. The wrong reading admits less.
+            low, high = max(
+                [None if end is None else float(end) for end in ends],
+                [None if end is None else (float(end) - offset) / (scale or 1) for end in ends],
+                key=lambda limits: _admitted(meant, *limits),
+            )
         if low is not None and high is not None and low > high:
             low, high = high, low
         if variable.name.startswith("bckin") and stored.kind == "f" and low is high is None:

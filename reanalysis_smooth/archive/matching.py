@@ -16,7 +16,7 @@ from reanalysis_smooth.archive.view import View
 from reanalysis_smooth.config.duration import show_size
 from reanalysis_smooth.config.sources import Source
 from reanalysis_smooth.errors import DataError, listing, log, suggestion, warn
-from reanalysis_smooth.fields import MEMBER_DIMS, Array, Coordinate, Field, axis_kind
+from reanalysis_smooth.fields import MEMBER_DIMS, Array, Coordinate, Field, axis_kind, near_level
 
 MAX_CHUNK = 2**30
 _COMPARED = ("lat", "lon", "depth")
@@ -294,6 +294,7 @@ class Reference:
     def _directed(self, view: View, holding: Holding, role: str, may_move: bool) -> View:
         """Flip the axes that run the other way, and refuse coordinates that really differ."""
         own = coordinates(holding, view, self.storage)
+        self._check_level(own, holding, role)
         pairs = [
             (name, self.field.spread(theirs), self.field.spread(mine), mine.kind)
             for name, mine in self.field.coordinates.items()
@@ -334,6 +335,20 @@ class Reference:
             dims = listing(self.field.dims[axis] for axis in flips)
             log.info("%s runs the other way in %s, and is flipped", dims, holding.file.path)
         return replace(view, picks=tuple(picks))
+
+    def _check_level(self, own: dict[str, Coordinate], holding: Holding, role: str) -> None:
+        mine, theirs = self.field.lone_level, replace(self.field, coordinates=own).lone_level
+        if (
+            mine
+            and theirs
+            and mine.units == theirs.units
+            and not near_level(theirs.values, mine.values).all()
+        ):
+            raise DataError(
+                f"levels differ: '{holding.name}' in {holding.file.path} is at {theirs.values.item():g}, "
+                f"but '{self.holding.name}' in {self.holding.file.path} at {mine.values.item():g}",
+                f"give the {role} at the analysis's level",
+            )
 
     def _warn_moving(self) -> None:
         self.moving = True

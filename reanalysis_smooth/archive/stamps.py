@@ -10,10 +10,11 @@ from reanalysis_smooth.archive import library
 from reanalysis_smooth.config.pattern import date_tokens
 from reanalysis_smooth.config.sources import TimeSettings
 from reanalysis_smooth.fields import Array
-from reanalysis_smooth.times.calendar import Calendar, Ticks, calendar_name
+from reanalysis_smooth.times.calendar import SECOND, Calendar, Ticks, calendar_name
 from reanalysis_smooth.times.units import TimeUnits, default_units, parse_units
 
 NEMO_DATE = "%Y%m%d.%H%M"
+_CDO_DATE = "day as %Y%m%d.%f"
 UNWRITTEN = np.iinfo(np.int64).min
 _TIME_DIMS = ("time", "t", "time_counter", "ocean_time", "valid_time", "times", "record", "nt")
 _PREFERRED = ("valid_time", "time_centered", "time_instant")
@@ -99,6 +100,8 @@ def locate(dataset: Any, variable: Any, settings: TimeSettings, fallback: str | 
             and ("z_inc_dateb" in stored or variable.name.startswith("bckin"))
         ):
             layout = layout or NEMO_DATE
+        if units == _CDO_DATE and not settings.units:
+            layout = _CDO_DATE
         dating = Dating(_dim_of(dataset, variable, source), name, layout=layout)
         calendar = settings.calendar or _text(attrs, "calendar") or _text(attrs, "calendar_type")
         if _is_text(source) or (layout and not (units.count(" since ") and not settings.name)):
@@ -204,6 +207,12 @@ def read_times(dataset: Any, dating: Dating) -> tuple[Ticks, int]:
         times[written], error = dating.units.decode(values[written])
         return times, error
     assert dating.calendar
-    layout = dating.layout
-    times[written] = [dating.calendar.parse(_spelt(v, layout), layout) for v in values[written]]
+    times[written] = [_date(value, dating.layout, dating.calendar) for value in values[written]]
     return times, 0
+
+
+def _date(value: Any, layout: str | None, calendar: Calendar) -> int:
+    if layout != _CDO_DATE:
+        return calendar.parse(_spelt(value, layout), layout)
+    day, fraction = divmod(value, 1)
+    return _date(day, "%Y%m%d", calendar) + round(fraction * 86400) * SECOND

@@ -157,7 +157,7 @@ class Method:
             )
         lag = self.config.lag
         with self.config.converting("lag"):
-            self.lag = self.clock.span(lag, bare_cycles=True) + self.clock.slack if lag else None
+            self.lag = self.clock.reach(lag) if lag else None
 
     @property
     def writes_members(self) -> bool:

@@ -6,12 +6,14 @@ from collections.abc import Mapping
 import numpy as np
 
 from reanalysis_smooth.errors import DataError, listing
-from reanalysis_smooth.fields import Array, Field, axis_kind
+from reanalysis_smooth.fields import Array, Field, axis_kind, near_level
 from reanalysis_smooth.kernels import interpolation
 from reanalysis_smooth.kernels.geometry import on_sphere
 from reanalysis_smooth.methods.columns import sphere_points, wraps
 
 WET_SHARE = 0.5  # a point counts as on land unless more of its stencil than this is wet
+_LEVEL_MARGIN = 6  # metres from a lone level, so that one at 5 m stands for the surface
+_DEEPEST_TOP = 25  # metres; a first level below this is not the model's top
 
 
 def _position(positions: Mapping[str, Array], name: str, kind: str | None) -> Array | None:
@@ -47,6 +49,10 @@ def stencil(
             [index * strides[dim] for index, dim in zip(along, dims, strict=True)], axis=0
         )
         result, left = (offsets, weights), [dim for dim in left if dim not in dims]
+    level, depths = grid.lone_level, _position(positions, "depth", "depth")
+    if level and depths is not None:
+        there = near_level(depths, level.values.reshape(()), _LEVEL_MARGIN)
+        result = result[0], np.where(there[:, None], result[1], np.nan)
     for dim in left:
         indices, weights = _along(grid, dim, positions, periodic, where)
         result = interpolation.combine(result, (indices * strides[dim], weights))
@@ -72,7 +78,7 @@ def _along(
             axis = -axis if axis.max() <= 0 and not (at < 0).any() else axis
             # The top cell reaches up to the surface, if that is no further than the next level.
             top, below = np.sort(axis)[:2]
-            at = np.where((at >= 0) & (at < top) & (top <= below - top), top, at)
+            at = np.where((at >= 0) & (at < top) & (top <= min(below - top, _DEEPEST_TOP)), top, at)
         return interpolation.linear(axis, at, period)
     raise DataError(
         f"{where}: nothing gives the position along '{dim}' of '{grid.name}'; there is "

@@ -1,14 +1,16 @@
 """Scan the archive, and put its roles on one grid and one timeline."""
 
+from collections import defaultdict
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from reanalysis_smooth.archive.catalog import Catalog, catalogue, check_calendars
+from reanalysis_smooth.archive.grid import GridFiles
 from reanalysis_smooth.archive.matching import Reference, labels, own_view
 from reanalysis_smooth.archive.scan import Holding, Scanner
-from reanalysis_smooth.archive.statics import GridFiles, Statics
+from reanalysis_smooth.archive.statics import Statics
 from reanalysis_smooth.archive.storage import Storage
 from reanalysis_smooth.archive.view import View
 from reanalysis_smooth.config.methods import SCORING_ROLES
@@ -55,7 +57,7 @@ class Survey:
         }
         self.fields = [reference.field for reference in self.references.values()]
         kind.admit(config, self.fields)
-        self.order = Order(self.fields)
+        self.orders: dict[str, Order] = defaultdict(lambda: Order(self.fields))
         self._ordered: set[int] = set()  # the views whose labels have been checked
         dates = primary.calendar.name if primary.calendar.dated else None
         for role in config.inputs:
@@ -166,7 +168,9 @@ class Survey:
         for place, values in found:
             dim = MEMBER if place == 1 else view.dims[place - 2]
             if place > 1 or self.kind.pairs_members:
-                self.order.check(
+                # Where points stand alone, each variable's grid is its own affair.
+                alone = self.kind.pointwise and place > 1 and catalog.role not in self.roles.tables
+                self.orders[holding.key if alone else ""].check(
                     MEMBER if dim == catalog.source.member_dim else dim, values, where, time
                 )
 

@@ -21,6 +21,7 @@ class Order:
     _first: dict[tuple[str, bytes], dict[int | None, tuple[bytes, str]]] = field(
         default_factory=dict
     )
+    _names: dict[str, tuple[Array, str]] = field(default_factory=dict)
 
     def _meant(self, dim: str) -> str:
         """A matrix has a dimension twice, so one of them is called x2, x_in or the like."""
@@ -37,19 +38,22 @@ class Order:
             return
         numeric = labels.dtype.kind in "fiu"
         labels = labels.astype(float) if numeric else np.char.strip(labels.astype(str))
-        known, order = (
-            self._first.setdefault((self._meant(dim), _digest(np.sort(labels))), {}),
-            _digest(labels),
-        )
+        meant, order = self._meant(dim), _digest(labels)
+        known = self._first.setdefault((meant, _digest(np.sort(labels))), {})
         others = known.values() if time is None else filter(None, map(known.get, (None, time)))
-        for theirs, place in others:
-            if theirs != order:
-                raise DataError(
-                    f"{where} has the labels of '{dim}' in another order than {place}",
-                    "store both in one order, as xarray's sortby does; or if they are unrelated, "
-                    "rename one of the dimensions",
-                )
+        clash = next((place for theirs, place in others if theirs != order), None)
         known.setdefault(time, (order, where))
+        if not numeric and time is None:
+            # Lists that share only some of their names must at least have those in the same places.
+            names, place = self._names.setdefault(meant, (labels, where))
+            if len(names) == len(labels) and (np.isin(labels, names) & (labels != names)).any():
+                clash = clash or place
+        if clash:
+            raise DataError(
+                f"{where} has the labels of '{dim}' in another order than {clash}",
+                "store both in one order, as xarray's sortby does; or if they are unrelated, "
+                "rename one of the dimensions",
+            )
 
 
 def _digest(labels: Array) -> bytes:

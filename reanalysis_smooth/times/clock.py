@@ -9,6 +9,8 @@ from reanalysis_smooth.config.duration import MONTHS, Duration
 from reanalysis_smooth.config.settings import Period
 from reanalysis_smooth.times.calendar import DAY, FOREVER, SECOND, Calendar, Ticks
 
+_EVEN = 27 * DAY  # what every month has
+
 
 @dataclass(frozen=True)
 class Clock:
@@ -20,19 +22,21 @@ class Clock:
     uneven: bool = False  # cycles are calendar months, with stamps inside them
     slack: int = 0  # how far stored times may be off
     guessed: bool = False  # too few cycles to tell their length
-    offset: int = 0  # uneven months begin this long after the calendar's
+    jitter: int = 0  # how much the cycles' places in their uneven months differ
 
     def positions(self, times: Ticks) -> Ticks:
         if not self.months and not self.uneven:
             return times
-        calendar, times = self.calendar, times - self.offset
+        calendar = self.calendar
         indices = np.array([calendar.month_index(time) for time in times], np.int64)
         if self.months:
             return indices // self.months * self.months * calendar.month
         starts = np.array([calendar.month_start(index) for index in indices], np.int64)
         ends = np.array([calendar.month_start(index + 1) for index in indices], np.int64)
-        inside = np.rint((times - starts) / (ends - starts) * calendar.month).astype(np.int64)
-        return indices * calendar.month + inside
+        # Only a month's last days are stretched, so that its other days lie whole months apart.
+        late = np.maximum(times - starts - _EVEN, 0)
+        stretched = np.rint(late / (ends - starts - _EVEN) * (calendar.month - _EVEN))
+        return indices * calendar.month + times - starts - late + stretched.astype(np.int64)
 
     def bounding(self, first: int, last: int) -> tuple[int, int]:
         """The positions of a period's ends."""
@@ -46,9 +50,9 @@ class Clock:
             index, inside = divmod(int(position), self.calendar.month)
             if self.months:
                 return f"{index // 12:04d}" + f"-{index % 12 + 1:02d}" * (self.months == 1)
-            start = self.calendar.month_start(index)
-            time = self.calendar.add_months(start, inside / self.calendar.month)
-            position = round(time / SECOND) * SECOND + self.offset
+            start, end = (self.calendar.month_start(index + n) for n in (0, 1))
+            late = max(inside - _EVEN, 0) / (self.calendar.month - _EVEN) * (end - start - _EVEN)
+            position = round((start + min(inside, _EVEN) + late) / SECOND) * SECOND
         return self.calendar.show(position)
 
     def month_of(self, position: int) -> int:
@@ -61,6 +65,11 @@ class Clock:
         if duration.unit == "cycle" or (duration.unit is None and bare_cycles):
             return min(FOREVER // 2, round(duration.amount * self.cycle))
         return min(FOREVER // 2, self.calendar.span(duration))
+
+    def reach(self, lag: Duration) -> int:
+        """The span of a lag, with room for cycles that are stamped a little late."""
+        whole = lag.unit in (None, "cycle", *MONTHS)
+        return self.span(lag, bare_cycles=True) + self.slack + self.jitter * whole
 
 
 def bounds(period: Period | None, calendar: Calendar) -> tuple[int, int]:
@@ -105,9 +114,7 @@ def find_clock(
     if calendar.dated and stamps and (in_months or not cycle):
         sizes = [size for size in (12, 1) if not given or given % (size * calendar.month) == 0]
         months = next((n for n in sizes if all(_one_in_each(t, calendar, n) for t in stamps)), 0)
-    uneven = in_months and not months
-    offset = place_in_month(cycles, calendar) if uneven else None
-    clock = Clock(calendar, given or 0, months, uneven, offset=offset or 0)
+    clock = Clock(calendar, given or 0, months, in_months and not months)
     if given:
         length = given
     elif stamps:
@@ -116,18 +123,16 @@ def find_clock(
         distinct = np.unique(np.concatenate([cycles, *others]))
         length = commonest_gap(distinct) if len(distinct) > 1 else calendar.unit
     slack = min(length // 4, 2 * error + min(length // 10_000, 2 * SECOND))
-    return replace(clock, cycle=length, slack=slack, guessed=not given and len(cycles) < 2)
+    clock = replace(clock, cycle=length, slack=slack, guessed=not given and len(cycles) < 2)
+    if clock.uneven and is_monthly(cycles, calendar):
+        apart = clock.positions(cycles) - clock.positions(cycles[:1]) + calendar.month // 2
+        return replace(clock, jitter=min(4 * DAY, int(np.ptp(apart % calendar.month))))
+    return clock
 
 
-def place_in_month(times: Ticks, calendar: Calendar) -> int | None:
-    """The offset from the calendar that puts all these stamps at one place in their months."""
-    if (np.diff(times) < 28 * DAY).any():
-        return None
-    indices = [calendar.month_index(time) for time in times]
-    after, before = (times - [calendar.month_start(i + n) for i in indices] for n in (0, 1))
-    if not (after + before).any():
-        return 0  # the middle
-    return next((int(gaps[0]) for gaps in (after, before) if (gaps == gaps[0]).all()), None)
+def is_monthly(times: Ticks, calendar: Calendar) -> bool:
+    """Whether these stamps follow the calendar's months."""
+    return calendar.dated and len(times) > 1 and _one_in_each(times, calendar, 1)
 
 
 def _one_in_each(times: Ticks, calendar: Calendar, months: int) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 from reanalysis_smooth.config.duration import Duration
 from reanalysis_smooth.errors import ConfigError, DataError, counted, warn
 from reanalysis_smooth.times.calendar import Calendar, Ticks
-from reanalysis_smooth.times.clock import Clock, commonest_gap, find_clock, place_in_month
+from reanalysis_smooth.times.clock import Clock, commonest_gap, find_clock, is_monthly
 
 
 class PairingError(DataError):
@@ -86,13 +86,8 @@ def pair(
     updates = reduce(np.intersect1d, [positions[role] for role in roles.update if role in stamps])
     if not roles.regular:
         return Timeline(clock, positions, states, updates, [])
-    by_days = (
-        calendar.dated
-        and not cycle
-        and not clock.months
-        and len(np.unique(np.diff(times[lead]))) > 1
-    )
-    if by_days and place_in_month(times[lead], calendar) is not None:
+    by_days = not cycle and not clock.months and len(np.unique(np.diff(times[lead]))) > 1
+    if by_days and is_monthly(times[lead], calendar):
         warn(
             f"{stamps[lead].label} follows the calendar's months, but decay and lag count a cycle of "
             f"{calendar.show_span(clock.cycle)}; to count months, set 'cycle: 1 month' or the like"
@@ -194,11 +189,11 @@ def _with_gaps(timeline: Timeline, roles: Roles, stamps: Mapping[str, Stamps]) -
             f"the newest cycle, {clock.show(held)}, has no {pending[held]} yet in "
             f"{stamps[pending[held]].label}; it is left for the next run"
         )
-    _note_spacing(begun, steps, clock, stamps[roles.state[0]].label)
+    _note_spacing(begun, stamps[roles.state[0]], steps, clock)
     return Timeline(clock, positions, states, updates, sorted(gaps, key=lambda gap: gap.first))
 
 
-def _note_spacing(states: Ticks, steps: Ticks, clock: Clock, label: str) -> None:
+def _note_spacing(states: Ticks, stamps: Stamps, steps: Ticks, clock: Clock) -> None:
     uneven = np.abs(steps - np.maximum(1, np.rint(steps / clock.cycle)) * clock.cycle)
     if count := int((uneven > clock.cycle / 8).sum()):
         warn(
@@ -207,8 +202,9 @@ def _note_spacing(states: Ticks, steps: Ticks, clock: Clock, label: str) -> None
             "check that the patterns match no extra files"
         )
     if len(states) > 2:
-        skips = np.flatnonzero(np.diff(states) > 1.5 * commonest_gap(states))
+        even = stamps.times if clock.uneven else states
+        skips = np.flatnonzero(np.diff(even) > 1.5 * commonest_gap(even))
         if len(skips):
             warn(
-                f"{label} skips a time after {clock.show(states[skips[0]])}; none is written there"
+                f"{stamps.label} skips a time after {clock.show(states[skips[0]])}; none is written there"
             )

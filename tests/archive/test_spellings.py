@@ -317,3 +317,26 @@ def test_a_huge_chunk_is_refused_unread(ocean):
         )
     with pytest.raises(rs.DataError, match="the limit is 1 GiB"):
         ocean.run()
+
+
+def test_cdos_absolute_time_axis(ocean):
+    def absolute(variables):
+        dates = 20200101 + variables["time"][1] + 1 / 3
+        variables["time"] = ("time", dates, {"units": "day as %Y%m%d.%f"})
+
+    ocean.write(edit=absolute).run(output=f"{ocean.folder}/out/{{time:%Y%m%d_%H%M%S}}.nc")
+    assert ocean.outputs()[0].name == "20200101_080000.nc"
+    ocean.check()
+
+
+@pytest.mark.parametrize("limits", [(-100.0, 100.0), (280.0, 300.05)], ids=["packed", "physical"])
+def test_float_limits_on_packed_values(ocean, limits):
+    attrs = {"scale_factor": 0.1, "add_offset": 290.0, "valid_range": limits}
+    time = ("time", [0.0, 1], {"units": "days since 2020-01-01"})
+    save(
+        ocean.path("analysis", 0),
+        {"time": time, "temp": ("time x", np.int8([[10, 120]] * 2), attrs)},
+    )
+    save(ocean.path("increment", 0), {"time": time, "temp": ("time x", np.ones((2, 2)))})
+    ocean.run()
+    np.testing.assert_allclose(ocean.result()[0], [291.7, np.nan])

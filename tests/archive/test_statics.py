@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import reanalysis_smooth as rs
-from tests.support import DAYS, direct_sum, load, save
+from tests.support import DAYS, Ocean, attrs_of, direct_sum, load, save
 
 LEVELS = np.array([[3, 2, 1, 1], [3, 3, 2, 0]])
 WET = np.arange(3)[:, None, None] < LEVELS
@@ -79,3 +79,43 @@ def test_a_mask_that_differs_between_files(tmp_path):
     save(tmp_path / "grid2.nc", {"wet": ("depth y x", np.ones(WET.shape))})
     with pytest.raises(rs.DataError, match="'wet' differs from that in"):
         smooth(tmp_path, grid={"mask": "wet"})
+
+
+def one_level(folder, levels, depths, /, **grid):
+    """Fields on `levels` of the model's three, with a scalar depth if that is a number."""
+    scalar = isinstance(levels, int)
+    for (role, value), depth in zip((("analysis", 0.0), ("increment", 1.0)), depths, strict=True):
+        values, dim = np.full((2, 3, 2, 4), value)[:, levels], "" if scalar else "depth"
+        variables = {"time": ("time", [0.0, 1], {"units": DAYS}), "depth": (dim, depth, DEPTH[2])}
+        variables["temp"] = (f"time {dim} y x", values, {"coordinates": "depth"})
+        save(folder / "in" / f"{role}-0.nc", variables)
+    save(
+        folder / "grid.nc",
+        {"depth": DEPTH, "wet": ("depth y x", WET * 1.0), "levels": ("y x", LEVELS)},
+    )
+    ocean = Ocean(folder)
+    ocean.run(decay={"gamma": 1}, grid={"files": str(folder / "grid.nc"), **grid})
+    return ocean.result()[0]
+
+
+@pytest.mark.parametrize("grid", GRIDS)
+@pytest.mark.parametrize("levels", [2, np.s_[2:], np.s_[1:]])
+def test_an_archive_of_only_the_deep_levels(tmp_path, levels, grid):
+    assert (one_level(tmp_path, levels, [DEPTH[1][levels]] * 2, **grid) == WET[levels]).all()
+
+
+def test_roles_at_different_levels(tmp_path):
+    with pytest.raises(rs.DataError, match="levels differ.* is at 1, .* at 1000"):
+        one_level(tmp_path, 2, (1000.0, 1.0))
+
+
+def test_a_velocity_mask_brings_its_own_points(tmp_path):
+    points = {
+        name: ("y x", np.full((2, 4), float(n)))
+        for n, name in enumerate(["glamt", "gphit", "glamu", "gphiu"])
+    }
+    save(tmp_path / "grid2.nc", points | {"umask": ("y x", WET[0] * 1.0)})
+    smooth(tmp_path, grid={"mask": {"temp": "wet", "ssh": "umask"}})
+    found = [attrs_of(tmp_path / "out.nc", name)["coordinates"] for name in ("temp", "ssh")]
+    assert found == ["glamt gphit", "glamu gphiu"]
+    assert attrs_of(tmp_path / "out.nc", "gphiu")["units"] == "degrees_north"

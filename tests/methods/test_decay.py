@@ -254,17 +254,37 @@ def test_increments_that_are_all_missing(ocean):
     assert "every increment is zero or missing" in ocean.write().run()["warnings"][0]
 
 
-@pytest.mark.parametrize("day", [0, 14, -1], ids=["first", "fifteenth", "last"])
-def test_monthly_increments_with_daily_analyses(tmp_path, day):
-    cycles = np.array([31, 60, 91, 121, 152]) + day
-    days = np.arange(cycles[0], cycles[-1] + 1)
-    for role, times, value in (("analysis", days, 0.0), ("increment", cycles, 1.0)):
-        time = ("time", times * 1.0, {"units": DAYS})
-        save(
-            tmp_path / "in" / f"{role}-0.nc",
-            {"time": time, "temp": ("time x", np.full((len(times), 2), value))},
-        )
-    ocean = Ocean(tmp_path)
+def monthly(folder, cycles):
+    """Daily analyses of 0 in a file for each month, and increments of 1 on these days."""
+    for number, (start, day) in enumerate(zip([cycles[0] - 1, *cycles], cycles, strict=False)):
+        for role, times in (("analysis", np.arange(start, day) + 1), ("increment", [day])):
+            path, value = folder / "in" / f"{role}-{number}.nc", float(role == "increment")
+            time = ("time", np.array(times, float), {"units": DAYS})
+            if not path.exists():
+                save(path, {"time": time, "temp": ("time x", np.full((len(times), 2), value))})
+    return Ocean(folder)
+
+
+@pytest.mark.parametrize(
+    ("cycles", "tolerance"),
+    [
+        ([31, 60, 91, 121, 152], 1e-12),
+        ([45, 74, 105, 135, 166], 1e-12),
+        ([29, 59, 89, 120, 150], 0.03),  # three days of decay
+        ([30, 59, 90, 120, 151], 0.03),
+    ],
+    ids=["first", "fifteenth", "thirtieth", "last"],
+)
+def test_monthly_increments_with_daily_analyses(tmp_path, cycles, tolerance):
+    ocean = monthly(tmp_path, cycles)
     assert "cycle: 1 month" in ocean.run(output=str(tmp_path / "days.nc"))["warnings"][0]
     assert not ocean.run(cycle="1 month", lag=1)["warnings"]
-    np.testing.assert_allclose(ocean.result()[cycles[:-1] - days[0]], 0.7)
+    np.testing.assert_allclose(ocean.result()[np.subtract(cycles[:-1], cycles[0])], 0.7, tolerance)
+
+
+def test_increments_at_the_ends_of_months_as_the_archive_grows(tmp_path):
+    ends = [212, 243, 273, 304]
+    for count in (2, 3, 4):
+        summary = monthly(tmp_path, ends[:count]).run(cycle="1 month")
+        assert len(summary["written"]) == count
+    assert Ocean(tmp_path).result()[0, 0] == pytest.approx(0.7 + 0.7**2 + 0.7**3, 0.01)

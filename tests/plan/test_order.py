@@ -140,3 +140,33 @@ def test_gridded_observations(smooth, data):
     np.testing.assert_allclose(es(observed.transpose("time", "lon", "lat")), es(observed), 1e-11)
     with pytest.raises(rs.DataError, match="labels of 'lat' in another order"):
         es(observed.isel(lat=BACKWARDS))
+
+
+def test_other_stations(smooth, data):
+    data = data.rename(lat="station")
+    inputs = {
+        role: data[role].assign_coords(station=list(names))
+        for role, names in (("analysis", "abcde"), ("forecast", "bcdef"))
+    }
+    with pytest.raises(rs.DataError, match="labels of 'station'"):
+        smooth("dhm", inputs, gamma=0.5)
+
+
+def test_variables_that_never_meet_may_run_different_ways(tmp_path, data):
+    means = data[["analysis", "forecast"]].mean("member")
+    for name, fields in (("up", means), ("down", means.isel(lat=BACKWARDS))):
+        fields.rename({role: f"{name}_{role}" for role in fields}).to_netcdf(
+            tmp_path / f"{name}.nc"
+        )
+    inputs = {
+        role: {"files": f"{tmp_path}/*.nc", "names": f"{{variable}}_{role}"} for role in means
+    }
+    config = {
+        "method": "dhm",
+        "variables": ["up", "down"],
+        "inputs": inputs,
+        "decay": {"gamma": 0.5},
+    }
+    rs.run(config | {"output": tmp_path / "out"})
+    up, down = (xr.load_dataset(tmp_path / "out" / f"{name}.nc")[name] for name in ("up", "down"))
+    xr.testing.assert_equal(up, down.sortby("lat"))

@@ -54,3 +54,17 @@ def test_cf_points_with_an_index_and_a_missing_time(tmp_path, score):
         "temp": ("obs", [1.25, 99]),
     }
     assert score(save(tmp_path / "o.nc", variables)) == pytest.approx(0.25)
+
+
+@pytest.mark.parametrize(("levels", "used"), [(2, 1), ("2:", 1), ("1:", 2), (0, 1)])
+def test_only_the_depths_of_the_selected_levels_count(tmp_path, levels, used):
+    ocean = Ocean(tmp_path, 4, (3, 3, 3))
+    ocean.analysis[:] = np.arange(3)[:, None, None]
+    rows = "".join(f"2020-01-02,10.5,20.5,{10 + 100 * level},{level}\n" for level in range(3))
+    (tmp_path / "o.csv").write_text(f"time,lat,lon,depth,temp\n{rows}")
+    inputs = {
+        role: ocean.source(role, select={"depth": levels}) for role in ("analysis", "increment")
+    }
+    config = ocean.write().config(inputs=inputs | {"withheld": tmp_path / "o.csv"})
+    score = report(config)["variables"]["temp"]["withheld"]
+    assert (score["analysis_rmse"], sum(score["left_out"].values())) == (0, 3 - used)
