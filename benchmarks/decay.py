@@ -19,15 +19,15 @@ def _beside_peers(bench: Bench, roles: tuple[str, ...], peers: list[str]) -> Non
         config = make(archive, layout, roles)
         names = list(layout.names)
         written = names + [f"{name}_sd" for name in names if len(roles) > 2]
-        ours = bench.rsmooth(config)
+        ours, loop = bench.beside(config, "netcdf4", archive, 2 if deflated else 3)
         rows = [["rsmooth", ours.seconds, 1.0, ours.peak, megabytes(config["output"])]]
         for peer in peers:
             if peer in _TOOLS and not shutil.which(_TOOLS[peer]):
                 rows.append([f"{peer} (not installed)", "", "", "", ""])
                 continue
             output = archive / "peer"
-            repeats = None if peer == "netcdf4" and not deflated else 1
-            theirs = bench.time([*PEERS, peer, archive, output, *names], output, repeats)
+            command = [*PEERS, peer, archive, output, *names]
+            theirs = loop if peer == "netcdf4" else bench.time(command, output, 1)
             check_equal(config["output"], output, written)
             memory = "" if peer in _TOOLS else theirs.peak
             rows.append(

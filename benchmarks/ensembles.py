@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import floor
 from benchmarks.archives import Layout, field, write
-from benchmarks.measure import PEERS, Bench, check_equal, table
+from benchmarks.measure import Bench, check_equal, table
 
 
 def _transforms(random: np.random.Generator, lead: tuple[int, ...], size: int) -> Any:
@@ -116,16 +116,9 @@ def members(bench: Bench) -> None:
             for role in ("analysis", "forecast", "local")
         }
         tree = {role: archive / role / "*" / "{member}.nc" for role in ("analysis", "forecast")}
-        base = {"variables": "temp", "output": archive / "rsmooth", "method": "fbf"}
-        fbf = bench.rsmooth(
-            base
-            | {"inputs": {"analysis": tree["analysis"], "transform": archive / "transform/*.nc"}}
-        )
-        peer = bench.time(
-            [*PEERS, "matmul", archive, archive / "peer", "temp"],
-            archive / "peer",
-            1 if deflated else None,
-        )
+        base = {"variables": ["temp"], "output": archive / "rsmooth", "method": "fbf"}
+        inputs = {"analysis": tree["analysis"], "transform": archive / "transform/*.nc"}
+        fbf, peer = bench.beside(base | {"inputs": inputs}, "matmul", archive, 2 if deflated else 3)
         check_equal(archive / "rsmooth", archive / "peer", ["temp"])
         outputs = sorted((archive / "rsmooth").rglob("*.nc"))
         floors = _products(layout, size)

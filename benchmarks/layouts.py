@@ -4,7 +4,7 @@ import sys
 from dataclasses import replace
 
 from benchmarks.archives import Layout, make
-from benchmarks.measure import PEERS, RSMOOTH, Bench, check_equal, table
+from benchmarks.measure import RSMOOTH, Bench, check_equal, table
 
 
 def _cases(bench: Bench) -> dict[str, Layout]:
@@ -42,12 +42,8 @@ def layouts(bench: Bench) -> None:
     archive, rows = bench.folder / "archive", []
     for name, layout in _cases(bench).items():
         config = make(archive, layout)
-        ours = bench.rsmooth(config, repeats=2)
-        peer = bench.time(
-            [*PEERS, "netcdf4", archive, archive / "peer", *layout.names],
-            archive / "peer",
-            1 if layout.deflate else 2,
-        )
+        slow = layout.deflate or layout.packed or layout.cycles >= 1000
+        ours, peer = bench.beside(config, "netcdf4", archive, 1 if slow else 3)
         check_equal(config["output"], archive / "peer", layout.names)
         rows.append(
             [name, ours.seconds, peer.seconds, peer.seconds / ours.seconds, ours.peak, peer.peak]

@@ -43,6 +43,20 @@ class Bench:
             timings.append(_run([str(word) for word in command]))
         return min(timings, key=lambda timing: timing.seconds)
 
+    def beside(
+        self, config: dict[str, Any], peer: str, archive: Path, rounds: int = 3
+    ) -> list["Timing"]:
+        """The fastest runs of rsmooth and of a peer, which writes to `archive / "peer"`.
+
+        They take turns, so that a shared machine's slow spells fall on both.
+        """
+        command = [*PEERS, peer, archive, archive / "peer", *config["variables"]]
+        pairs = [
+            (self.rsmooth(config, repeats=1), self.time(command, archive / "peer", 1))
+            for _ in range(min(rounds, self.repeats))
+        ]
+        return [min(own, key=lambda timing: timing.seconds) for own in zip(*pairs, strict=True)]
+
     def rsmooth(
         self,
         config: dict[str, Any],

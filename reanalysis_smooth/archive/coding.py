@@ -9,6 +9,7 @@ import numpy as np
 from reanalysis_smooth.archive.header import Variable
 from reanalysis_smooth.archive.library import default_fill
 from reanalysis_smooth.fields import Array
+from reanalysis_smooth.kernels.masks import blank
 
 _UNWRITTEN = 9.9e36  # from here up, a float is NetCDF's default fill at some precision
 _DART_MISSING = -888888.0
@@ -134,7 +135,7 @@ class Coding:
         if self.offset:
             out += self.offset
         if flags:
-            np.copyto(out, missing, where=reduce(np.logical_or, flags))
+            blank(out, reduce(np.logical_or, flags), missing)
 
 
 def physical(variable: Variable, stored: Array) -> Array:

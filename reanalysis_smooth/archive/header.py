@@ -81,7 +81,7 @@ def describe(source: Any, with_values: bool) -> Variable:
         level = filters["complevel"] if filters["zlib"] else int(other)
         shuffle = bool(filters["shuffle"] or other)
     small = with_values and (len(shape) < 2 or math.prod(shape) <= _SMALL)
-    values = np.asarray(source[...]) if small else None
+    values = library.values(source) if small else None
     attrs = library.attributes(source)
     parts = (source.name, source.dimensions, shape, source.dtype, attrs, chunks, level, shuffle)
     if len(shape) == 1 and shape[0] > _SMALL:

@@ -65,6 +65,15 @@ def attributes(item: Any) -> dict[str, Any]:
     return dict(item.__dict__)
 
 
+def values(variable: Any) -> Any:
+    """All of a variable, as stored."""
+    shape = variable.shape
+    if len(shape) == 1 and shape[0] and variable.dtype is not str and hasattr(variable, "_get"):
+        # Indexing costs five times as much, which adds up over a long archive's coordinates.
+        return np.asarray(variable._get([0], list(shape), [1])).reshape(shape)
+    return np.asarray(variable[...])
+
+
 def default_fill(dtype: np.dtype[Any]) -> Any:
     return dtype.type(netCDF4.default_fillvals[dtype.str[1:]])
 
@@ -80,15 +89,15 @@ def _tested_h5py() -> Any:
         import h5py
 
         with LOCK, tempfile.TemporaryDirectory() as folder:
-            path, values = os.path.join(folder, "test.nc"), np.array([1, 2], "f4")
+            path, written = os.path.join(folder, "test.nc"), np.array([1, 2], "f4")
             with open_dataset(path, "w") as dataset:
                 dataset.createDimension("x", 2)
                 dataset.createVariable("a", "f4", ("x",), chunksizes=(2,))
             with h5py.File(path, "r+") as file:
-                file["a"].id.write_direct_chunk((0,), values)
+                file["a"].id.write_direct_chunk((0,), written)
                 file["a"].id.chunk_iter(lambda chunk: None)
             with open_dataset(path) as dataset:
-                return h5py if (dataset["a"][:] == values).all() else None
+                return h5py if (dataset["a"][:] == written).all() else None
     except Exception as error:
         log.info("raw chunks are not available (%s); using netCDF4 alone", error)
         return None

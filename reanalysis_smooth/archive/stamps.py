@@ -188,7 +188,7 @@ def _spelt(value: Any, layout: str | None) -> str:
 def read_times(dataset: Any, dating: Dating) -> tuple[Ticks, int]:
     """Every record's time, UNWRITTEN where it has none yet, and their precision."""
     source = dataset.variables[dating.name]
-    values = np.asarray(source[...])
+    values = library.values(source)
     if values.dtype == "S1" and values.ndim:
         values = np.ascontiguousarray(values).view(f"S{values.shape[-1]}")
     values = values.ravel()

@@ -138,7 +138,23 @@ def _hdf5_layout(h5py: Any, file: Any, variable: Variable) -> Layout:
         index[number] = chunk.byte_offset, chunk.size, chunk.filter_mask
 
     dataset.chunk_iter(note)
+    if not filters and _back_to_back(index, chunks, variable.shape, dtype.itemsize):
+        return Strided(int(index.flat[0]), dtype, _strides(variable.shape, dtype.itemsize))
     return Chunked(dtype, chunks, filters, index)
+
+
+def _back_to_back(
+    index: Array, chunks: tuple[int, ...], shape: tuple[int, ...], itemsize: int
+) -> bool:
+    """Whether plain chunks lie as a contiguous variable would, so that one read takes many."""
+    first = next((axis for axis, n in enumerate(chunks) if n > 1), len(chunks))
+    offsets, sizes = index[..., 0].ravel(), index[..., 1]
+    size = math.prod(chunks) * itemsize
+    return (
+        chunks[first:] == shape[first:]
+        and (sizes == size).all()
+        and (np.diff(offsets) == size).all()
+    )
 
 
 def layouts(path: str, variables: Iterable[Variable]) -> dict[str, Layout]:

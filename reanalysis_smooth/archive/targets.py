@@ -10,6 +10,8 @@ from reanalysis_smooth.archive import library
 from reanalysis_smooth.archive.blueprint import Blueprint
 from reanalysis_smooth.fields import Array, Box
 
+_MOST_PARTS = 512  # in one system call
+
 
 class NetcdfTarget:
     takes_chunks = False
@@ -58,12 +60,16 @@ class _Bytes:
         if self.awaited is not None and data.ctypes.data == self.awaited:
             self.placed = self.position
         else:
-            self._attempt(self.put, data, self.position)
+            self._attempt(self.put, [data], self.position)
 
-    def put(self, data: Array, offset: int) -> None:
-        while len(data):
-            count = os.pwrite(self.descriptor, data.data, offset)
-            data, offset = data[count:], offset + count
+    def put(self, parts: list[Array], offset: int) -> None:
+        while parts:
+            count = os.pwritev(self.descriptor, [part.data for part in parts[:_MOST_PARTS]], offset)
+            offset += count
+            while parts and count >= len(parts[0]):
+                count -= len(parts.pop(0))
+            if count:
+                parts[0] = parts[0][count:]
 
     def truncate(self, size: int) -> None:
         self.end = size
@@ -135,18 +141,27 @@ class Hdf5Target:
                 dataset.write(everything, everything, np.require(values, requirements="C"), kind)
         self.bytes.check()
 
-    def write_chunk(self, name: str, offset: tuple[int, ...], stored: Any) -> None:
-        """HDF5 only finds the chunk its place; the bytes go there outside the lock."""
-        data, file = np.frombuffer(stored, np.uint8), self.bytes
+    def write_chunks(self, name: str, chunks: list[tuple[tuple[int, ...], Any]]) -> None:
+        """HDF5 only finds each chunk its place; the bytes go there outside the lock."""
+        runs: list[tuple[int, list[Array]]] = []
+        file, end = self.bytes, None
         with library.LOCK:
-            file.awaited, file.placed = data.ctypes.data, None
-            try:
-                self._dataset(name).write_direct_chunk(offset, data)
-            finally:
-                file.awaited, place = None, file.placed
+            for offset, stored in chunks:
+                data = np.frombuffer(stored, np.uint8)
+                file.awaited, file.placed = data.ctypes.data, None
+                try:
+                    self._dataset(name).write_direct_chunk(offset, data)
+                finally:
+                    file.awaited, place = None, file.placed
+                if place is not None:
+                    if place != end:
+                        runs.append((place, [data]))
+                    else:
+                        runs[-1][1].append(data)
+                    end = place + len(data)
         file.check()
-        if place is not None:
-            file.put(data, place)
+        for start, parts in runs:
+            file.put(parts, start)
 
     def close(self) -> None:
         try:

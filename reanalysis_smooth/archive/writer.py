@@ -17,6 +17,7 @@ from reanalysis_smooth.archive.blueprint import Blueprint, Definition
 from reanalysis_smooth.archive.targets import Hdf5Target, NetcdfTarget
 from reanalysis_smooth.errors import RsmoothError, RunError
 from reanalysis_smooth.fields import Array, Box, boxes
+from reanalysis_smooth.kernels.masks import fill_nan
 
 _KEPT_SKELETON_BYTES = 2**27
 _FIXES = {
@@ -197,26 +198,25 @@ class Writer:
         single = all(axis is None or chunks[axis] == 1 for axis in axes[:2]) if chunks else False
         if not (self._kind.takes_chunks and aligned and single):
             return [partial(self._write, name, place, values)]
-        return [
-            partial(
-                self._write_chunk,
-                name,
-                tuple(a.start + b.start for a, b in zip(place, part, strict=True)),
-                values[part],
-            )
+        parts = [
+            (tuple(a.start + b.start for a, b in zip(place, part, strict=True)), values[part])
             for part in boxes(values.shape, chunks)
         ]
+        # Deflating is worth sharing out; plain chunks go in one system call.
+        groups = [[part] for part in parts] if definition.level else [parts]
+        return [partial(self._write_chunks, name, group) for group in groups]
 
-    def _write_chunk(self, name: str, offset: tuple[int, ...], values: Array) -> None:
-        definition = self.blueprint.variables[name]
+    def _write_chunks(self, name: str, parts: list[tuple[tuple[int, ...], Array]]) -> None:
+        definition, stored = self.blueprint.variables[name], []
         assert definition.chunks
-        chunk = np.ascontiguousarray(values)
-        if chunk.shape != definition.chunks:
-            padding = [(0, n - m) for n, m in zip(definition.chunks, chunk.shape, strict=True)]
-            chunk = np.pad(chunk, padding)
-        stored = codec.encode(chunk, definition.level, definition.shuffle)
+        for offset, values in parts:
+            chunk = np.ascontiguousarray(values)
+            if chunk.shape != definition.chunks:
+                padding = [(0, n - m) for n, m in zip(definition.chunks, chunk.shape, strict=True)]
+                chunk = np.pad(chunk, padding)
+            stored.append((offset, codec.encode(chunk, definition.level, definition.shuffle)))
         with self._open() as target:
-            target.write_chunk(name, offset, stored)
+            target.write_chunks(name, stored)
 
     def close(self) -> None:
         """Close the file unless another thread is writing to it. A later `put` opens it again."""
@@ -236,5 +236,5 @@ def _filled(values: Array, definition: Definition) -> Array:
     values = values.astype(definition.dtype, copy=False)
     fill = definition.attrs["_FillValue"]
     if fill == fill:
-        np.copyto(values, fill, where=np.isnan(values))
+        fill_nan(values, fill)
     return values

@@ -88,6 +88,7 @@ class FileSink:
         # Flushing waits for the disk, so it overlaps with the next batches.
         self._publisher = ThreadPoolExecutor(4, "rsmooth-flush")
         self._publishing: deque[Future[None]] = deque()
+        self._flushing: dict[str, Future[None]] = {}
 
     def _writer(self, output: OutputFile, work: ArchiveWorkspace) -> Writer:
         if output.path not in self.writers:
@@ -137,17 +138,28 @@ class FileSink:
             del self.writers[writer.path]
             self._publishing.append(self._publisher.submit(self._publish, writer))
         added = len(self._publishing) - backlog
+        self._flush_unfinished()
         while self._publishing and (
             self._publishing[0].done() or len(self._publishing) > max(4, 3 * added)
         ):
             self._publishing.popleft().result()
 
+    def _flush_unfinished(self) -> None:
+        """A file of many times goes to the disk as it grows, not all at its end."""
+        for path, writer in self.writers.items():
+            if earlier := self._flushing.get(path):
+                if not earlier.done():
+                    continue
+                earlier.result()
+            self._flushing[path] = self._publisher.submit(_flush, writer)
+
     def _publish(self, writer: Writer) -> None:
         try:
             with writing(writer.path):
                 self.claim.check()
-                with open(writer.temporary, "rb+") as file:
-                    os.fsync(file.fileno())
+                if earlier := self._flushing.pop(writer.path, None):
+                    earlier.result()  # the system reports a failed write only once
+                _flush(writer)
                 self.claim.check()
                 backup = self.claim.beside(writer.path, _BACKUP)
                 if self.method.may_diverge and not os.path.lexists(backup):
@@ -164,9 +176,14 @@ class FileSink:
 
     def close(self) -> None:
         """Publish what is whole, and discard the rest."""
+        self._publisher.shutdown()
         for writer in self.writers.values():
             writer.abandon()
-        self._publisher.shutdown()
+
+
+def _flush(writer: Writer) -> None:
+    with writing(writer.path), open(writer.temporary, "rb+") as file:
+        os.fsync(file.fileno())
 
 
 def _keep_aside(path: str, backup: str) -> None:

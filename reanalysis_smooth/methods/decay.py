@@ -33,6 +33,12 @@ class Carried:
         return DecayedSum(self.total[..., points], active, spare)
 
 
+def _result_for(values: Array, states: States) -> Array:
+    """The analysis's own memory, which is still in the cache, unless it is needed again."""
+    spare = values.dtype == states.grid.dtype and not states.work.needs_analysis
+    return values if spare else np.empty(values.shape, states.grid.dtype)
+
+
 class Dhm(Method):
     pointwise = True
     pairs_members = False
@@ -142,7 +148,7 @@ class Dhm(Method):
         running = self.carried[grid.name][0].on(tile.flat)
         analysis = states.analysis(wanted)
         start = self.start_of_sum(states, analysis, wanted)
-        smoothed = np.empty(analysis.shape, grid.dtype)
+        smoothed = _result_for(analysis, states)
         gamma = tile.take(self.problem.gammas[grid.name])
         for row in running.sweep(
             moves, gamma, self.increment(states, entering), self.increment(states, leaving)
@@ -179,7 +185,7 @@ class Menks(Dhm):
         grid, tile = states.grid, states.tile
         running = self.carried[grid.name][1].on(tile.flat)
         before = states.variance("analysis", wanted)
-        after = np.empty(before.shape, grid.dtype)
+        after = _result_for(before, states)
         gamma = tile.take(self.problem.gammas[grid.name])
         changes = states.variance_increment(entering), states.variance_increment(leaving)
         for row in running.sweep(moves, gamma**2, *changes):
@@ -203,7 +209,7 @@ class Menks(Dhm):
 
 def with_spread(states: States, estimate: Estimate, before: Array, after: Array) -> Estimate:
     """Add the standard deviations to an estimate, and count the variances that went negative."""
-    np.copyto(after, np.nan, where=np.isnan(estimate.smoothed[:, 0]))
+    np.copyto(after, np.nan, where=np.isnan(estimate.smoothed[:, 0]) > np.isnan(after))
     sd, negative = spread_of(after)
     states.work.count("negative_variances", negative)
     states.work.count("variances", negative + int(np.count_nonzero(after > 0)))

@@ -6,6 +6,7 @@ import numpy as np
 
 from reanalysis_smooth.errors import DataError
 from reanalysis_smooth.fields import Array, Field, Tile
+from reanalysis_smooth.kernels.masks import blank
 from reanalysis_smooth.methods.base import Method, Workspace
 from reanalysis_smooth.times.calendar import Ticks
 from reanalysis_smooth.times.pairing import Roles
@@ -42,7 +43,7 @@ def variance_roles(given: Collection[str]) -> Roles:
 
 
 def zero_missing(values: Array) -> Array:
-    np.copyto(values, 0, where=np.isnan(values))
+    blank(values, np.isnan(values), 0)
     return values
 
 

@@ -1,0 +1,27 @@
+"""Overwrite masked values without branching, which is twice as quick as `copyto(where=)`."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def blank(values: Array, mask: Array, missing: float) -> None:
+    """Set floats to `missing`, which is 0 or NaN, where the mask is true. It is used up."""
+    bits, flags = values.view(f"i{values.itemsize}"), np.asarray(mask).view(np.int8)
+    # Widened to the floats' size, -1 is all ones: a NaN.
+    if missing == 0:
+        bits &= np.subtract(flags, 1, out=flags)
+    else:
+        bits |= np.negative(flags, out=flags)
+
+
+def fill_nan(values: Array, fill: Any) -> None:
+    """Replace NaN. A fill value beyond all the others is their minimum or maximum with it."""
+    nearer, further = (np.fmin, np.fmax) if fill > 0 else (np.fmax, np.fmin)
+    if values.size and nearer(extreme := further.reduce(values, None), fill) == extreme:
+        nearer(values, np.full(values.shape[-1:], fill), out=values)
+    else:
+        np.copyto(values, fill, where=np.isnan(values))
