@@ -6,10 +6,14 @@ BIN := .venv/bin
 help: ## List the targets
 	@grep -E '^[a-z]+:.*## ' Makefile | sed -E 's/:.*## /\t/'
 
+# Each extra holds the one before it.
+HOLDS_test := .venv/.plot
+HOLDS_dev := .venv/.plot .venv/.test
+
 .venv/.%: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
-	touch $@
+	touch $@ $(HOLDS_$*)
 
 install: .venv/.plot ## Install rsmooth into .venv
 

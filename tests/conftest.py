@@ -1,6 +1,7 @@
 import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests already run side by side
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each process started compiles the package
 
 import pytest
 from hypothesis import HealthCheck, settings

@@ -17,7 +17,7 @@ def test_the_papers_run_at_toy_size(experiment, tmp_path, capsys):
         tmp_path,
         1,
         "--cycles=4",
-        *["--shape=16x16", "--paths=5"] * (experiment is papers.vorticity),
+        *["--shape=16x16", "--paths=5", "--members=10"] * (experiment is papers.vorticity),
     )
     printed = capsys.readouterr().out
     assert "nan" not in printed and ("| --- |" in printed or (tmp_path / "sample.png").exists())

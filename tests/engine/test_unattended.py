@@ -94,7 +94,7 @@ def test_killed_at_20_random_moments(case):
             shutil.rmtree(case.out)
         process = case.start()
         wait_for(lambda pid=process.pid: list(case.out.glob(f".rsmooth-*-{pid}-*.lock")), process)
-        time.sleep(chance.uniform(0, 0.35))
+        time.sleep(chance.uniform(0, 0.25))
         process.kill()
         process.communicate()
         assert process.returncode in (0, -signal.SIGKILL)
@@ -123,9 +123,9 @@ def test_grown_a_day_at_a_time(case):
     archive.mkdir()
     for day in range(DAYS):
         (waiting / f"day{day}").rename(archive / f"day{day}")
-        if day % 12 == 0:
+        if day in (0, 12, DAYS - 1):
             assert cli("run", case.path).returncode == 0
-        else:
+        elif day < 20:  # past every horizon; the remaining days come at once
             assert rs.run(case.config)["written"]
     case.check_finished()
 

@@ -10,7 +10,7 @@ from tests.support import cli, load
 
 SMALL = {
     "ocean": {"ensemble": True, "shape": (2, 10, 12), "members": 8},
-    "vorticity": {"shape": (16, 16), "paths": 3},
+    "vorticity": {"shape": (16, 16), "paths": 3, "members": 10},
 }
 
 
