@@ -70,18 +70,22 @@ def menks(bench: Bench) -> None:
 
 def scaling(bench: Bench) -> None:
     layout = replace(bench.size(Layout(), _TOY), deflate=True)
-    short = bench.rsmooth(make(bench.folder / "archive", layout))
-    config = make(bench.folder / "archive", replace(layout, cycles=10 * layout.cycles))
-    long = bench.rsmooth(config, repeats=1)
+    month = make(bench.folder / "short", layout)
+    config = make(bench.folder / "long", replace(layout, cycles=10 * layout.cycles))
+    short, long, alone = bench.turns(
+        2,
+        lambda: bench.rsmooth(month, "--workers", 2, repeats=1),
+        lambda: bench.rsmooth(config, "--workers", 2, repeats=1),
+        lambda: bench.rsmooth(config, "--workers", 1, repeats=1),
+    )
     rows = [
         [f"{layout.cycles} cycles", short.seconds, short.peak],
         [f"{10 * layout.cycles} cycles", long.seconds, long.peak],
         ["ratio", long.seconds / short.seconds, long.peak / short.peak],
     ]
     table("Ten times the cycles", ["", "seconds", "peak MB"], rows)
-    one, two = (bench.rsmooth(config, "--workers", n, repeats=1).seconds for n in (1, 2))
     table(
         "Workers, on the long archive",
         ["1 worker, s", "2 workers, s", "ratio"],
-        [[one, two, one / two]],
+        [[alone.seconds, long.seconds, alone.seconds / long.seconds]],
     )

@@ -7,7 +7,7 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -43,19 +43,21 @@ class Bench:
             timings.append(_run([str(word) for word in command]))
         return min(timings, key=lambda timing: timing.seconds)
 
+    def turns(self, rounds: int, *runs: Callable[[], "Timing"]) -> list["Timing"]:
+        """The fastest of each. They take turns, so that a shared machine's slow spells fall on all."""
+        timings = [[run() for run in runs] for _ in range(min(rounds, self.repeats))]
+        return [min(own, key=lambda timing: timing.seconds) for own in zip(*timings, strict=True)]
+
     def beside(
         self, config: dict[str, Any], peer: str, archive: Path, rounds: int = 3
     ) -> list["Timing"]:
-        """The fastest runs of rsmooth and of a peer, which writes to `archive / "peer"`.
-
-        They take turns, so that a shared machine's slow spells fall on both.
-        """
+        """The fastest runs of rsmooth and of a peer, which writes to `archive / "peer"`."""
         command = [*PEERS, peer, archive, archive / "peer", *config["variables"]]
-        pairs = [
-            (self.rsmooth(config, repeats=1), self.time(command, archive / "peer", 1))
-            for _ in range(min(rounds, self.repeats))
-        ]
-        return [min(own, key=lambda timing: timing.seconds) for own in zip(*pairs, strict=True)]
+        return self.turns(
+            rounds,
+            lambda: self.rsmooth(config, repeats=1),
+            lambda: self.time(command, archive / "peer", 1),
+        )
 
     def rsmooth(
         self,

@@ -1,6 +1,7 @@
 """Long archives and large states."""
 
 import sys
+from functools import partial
 
 import numpy as np
 
@@ -21,11 +22,12 @@ def reruns(bench: Bench) -> None:
         config = make(bench.folder / "archive", Layout((2, 8, 10), days))
         plan = bench.rsmooth(config, "-n", repeats=1).seconds
         first = bench.rsmooth(config, repeats=1).seconds
-        again = bench.rsmooth(config, fresh=False, repeats=2).seconds
-        inputs, outputs = (
-            bench.time([sys.executable, "-c", _OPEN_EACH, *patterns], repeats=2).seconds
+        openings = [
+            partial(bench.time, [sys.executable, "-c", _OPEN_EACH, *patterns], repeats=1)
             for patterns in (config["inputs"].values(), [config["output"] / "*.nc"])
-        )
+        ]
+        rerun = partial(bench.rsmooth, config, fresh=False, repeats=1)
+        again, inputs, outputs = (timing.seconds for timing in bench.turns(2, rerun, *openings))
         rows.append(
             [days, plan, first, again, inputs, outputs, again / inputs, again / (inputs + outputs)]
         )
