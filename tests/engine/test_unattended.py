@@ -258,7 +258,8 @@ def test_a_write_that_fails_leaves_the_earlier_outputs(tmp_path, raw, limit):
         "run",
         "-O",
         ocean.config_file(),
-        env={"RSMOOTH_RAW_CHUNKS": raw},
+        # Under the limit, Python would cache cut-off bytecode and break every later process.
+        env={"RSMOOTH_RAW_CHUNKS": raw, "PYTHONDONTWRITEBYTECODE": "1"},
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit)),
     )
     assert (
